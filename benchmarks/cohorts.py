@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pipelines.engines.database import Database
-from pipelines.engines.quoting import literal
+from lexisflow.engines.database import Database
+from lexisflow.engines.quoting import literal
 
 DATA = Path(__file__).parent / "data"
 CAUSES = 100

@@ -18,13 +18,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import cohorts
-from pipelines.engines.database import Database
-from pipelines.engines.quoting import literal
-from pipelines.graph import study_steps
-from pipelines.study.load import load_study
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.step import Built
-from pipelines.workflow.workspace import Workspace
+from lexisflow.engines.database import Database
+from lexisflow.engines.quoting import literal
+from lexisflow.graph import study_steps
+from lexisflow.study.load import load_study
+from lexisflow.workflow.built import Built
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.workspace import Workspace
 
 _PEER = Path(__file__).parent / "peers" / "survival.R"
 _EPISODES_A_PERSON = 1.23

@@ -12,10 +12,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from pipelines.engines.database import Database
-from pipelines.engines.quoting import literal
-from pipelines.intake.load import Use, load_source
-from pipelines.intake.source import Source
+from lexisflow.engines.database import Database
+from lexisflow.engines.quoting import literal
+from lexisflow.intake.load import Use, load_source
+from lexisflow.intake.source import Source
 
 MOST_COST = 0.20
 COLUMNS = ("id", "sex", "grp", "birth", "entry", "exit", "status")

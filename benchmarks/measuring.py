@@ -12,12 +12,12 @@ from math import isclose
 from pathlib import Path
 
 from benchmarks.cohorts import DATA
-from pipelines.engines.database import Database
-from pipelines.graph import study_steps
-from pipelines.study.load import load_study
-from pipelines.workflow.area import working_database
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.workspace import Workspace
+from lexisflow.engines.database import Database
+from lexisflow.graph import study_steps
+from lexisflow.study.load import load_study
+from lexisflow.workflow.area import working_database
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.workspace import Workspace
 
 LEXISFLOW = str(Path(sys.executable).with_name("lexisflow"))
 Totals = tuple[float, ...]

@@ -120,7 +120,7 @@ def spark(people: int) -> None:
 
 
 def start_up(_: int) -> None:
-    command = [sys.executable, "-X", "importtime", "-m", "pipelines.commands.main", "--help"]
+    command = [sys.executable, "-X", "importtime", "-m", "lexisflow.commands.main", "--help"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     heavy = {line.split("|")[-1].strip() for line in lines} & {"dagster", "pandas", "statsmodels"}
     print(f"--help imports {', '.join(heavy) or 'none'} of Dagster, pandas and statsmodels")

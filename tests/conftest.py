@@ -1,6 +1,11 @@
 import pytest
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes can hold the time, as gzip's do, and every worker must collect the same ids."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(autouse=True, scope="session")
 def no_dagster_home():
     """So that no test writes to a developer's own Dagster instance."""

@@ -1,10 +1,10 @@
 """Runs a study's steps in this process, without Dagster, on sources given as frames or text."""
 
-from pipelines.engines.database import Database
-from pipelines.graph import study_steps
-from pipelines.study.load import load_study
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.workspace import Workspace
+from lexisflow.engines.database import Database
+from lexisflow.graph import study_steps
+from lexisflow.study.load import load_study
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.workspace import Workspace
 
 
 class Finished:

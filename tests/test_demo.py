@@ -1,7 +1,7 @@
 import pytest
 
-from pipelines.commands.main import exit_status
-from pipelines.demo.registry import SMOKING_RATE_RATIO, write_demo
+from lexisflow.commands.main import exit_status
+from lexisflow.demo.registry import SMOKING_RATE_RATIO, write_demo
 from tests.studies import run_file
 
 

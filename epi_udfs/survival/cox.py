@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from epi_udfs.models.rank import rank_of, within
 from epi_udfs.numerics import UNDEFINED, ChiSquare
+from epi_udfs.regression.rank import rank_of, within
 from epi_udfs.survival.likelihood import PartialLikelihood, sum_by
 from epi_udfs.survival.rank_tests import quadratic_test
 from epi_udfs.survival.timeline import Timeline

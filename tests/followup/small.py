@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.studies import run_study
 
 COHORT = """

@@ -1,7 +1,7 @@
 import pytest
 
-from pipelines.core.errors import RunError
-from pipelines.engines import models
+from lexisflow.core.errors import RunError
+from lexisflow.engines import models
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, flow, refusal
 from tests.studies import run_study
 

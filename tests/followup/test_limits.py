@@ -9,13 +9,13 @@ BY_LEVEL = COHORT + DEATH + '[exposures]\nlevel = { kind = "latest", date = "ent
 @pytest.mark.parametrize(
     ("limit", "study", "words"),
     [
-        ("profiles.MOST_STRATA", BY_SEX, "2 combinations, and the limit is 1"),
-        ("tabulation.MOST_CELLS", BY_SEX, "2 cells, and the limit is 1"),
-        ("exposures.MOST_EXPOSURE_LEVELS", BY_LEVEL, "2 distinct values, and the limit is 1"),
+        ("people.profiles.MOST_STRATA", BY_SEX, "2 combinations, and the limit is 1"),
+        ("splitting.tabulation.MOST_CELLS", BY_SEX, "2 cells, and the limit is 1"),
+        ("people.exposures.MOST_EXPOSURE_LEVELS", BY_LEVEL, "2 distinct values, and the limit is 1"),
     ],
 )
 def test_a_study_past_a_limit_is_refused(tmp_path, monkeypatch, limit, study, words):
-    monkeypatch.setattr(f"pipelines.followup.{limit}", 1)
+    monkeypatch.setattr(f"lexisflow.followup.{limit}", 1)
     assert words in refusal(tmp_path, study, people=TWO_PEOPLE)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.commands.main import exit_status
+from lexisflow.commands.main import exit_status
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE
 from tests.studies import run_study
 

@@ -6,10 +6,10 @@ from functools import cache
 
 import pytest
 
-from pipelines.core.errors import StudyError
-from pipelines.engines.database import Database
-from pipelines.intake.load import Loaded, Use, load_source
-from pipelines.intake.source import Source
+from lexisflow.core.errors import StudyError
+from lexisflow.engines.database import Database
+from lexisflow.intake.load import Loaded, Use, load_source
+from lexisflow.intake.source import Source
 
 HEADER = ["id", "sex", "born", "died", "dose", "icd", "town"]
 PEOPLE = [

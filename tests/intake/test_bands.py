@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipelines.intake.bands import parse_band, parse_bands
+from lexisflow.intake.bands import parse_band, parse_bands
 
 
 @pytest.mark.parametrize(

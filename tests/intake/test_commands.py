@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from pipelines.commands.main import exit_status
+from lexisflow.commands.main import exit_status
 from tests.intake.test_layouts import HMD
 from tests.studies import run_file, write_study
 

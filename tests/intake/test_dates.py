@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.intake.loading import PEOPLE, as_text, load, load_column, refusal
 
 FORMATS = [

@@ -12,7 +12,7 @@ import pyreadstat
 import pytest
 import xlsxwriter
 
-from pipelines.core.errors import RunError
+from lexisflow.core.errors import RunError
 from tests.intake.loading import HEADER, PEOPLE, as_text, database, load, refusal
 from tests.r import run_r
 

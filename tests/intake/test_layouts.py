@@ -2,8 +2,8 @@ from dataclasses import asdict
 
 import pytest
 
-from pipelines.intake.bands import parse_band
-from pipelines.intake.load import locate
+from lexisflow.intake.bands import parse_band
+from lexisflow.intake.load import locate
 from tests.intake.loading import load, refusal
 from tests.intake.test_formats import write_workbook
 from tests.studies import run_study

@@ -3,7 +3,7 @@ import os
 import pytest
 from pydantic import ValidationError
 
-from pipelines.intake.source import Source
+from lexisflow.intake.source import Source
 
 
 def test_equal_sources_share_a_load():

@@ -9,10 +9,10 @@ from dataclasses import asdict
 
 import pytest
 
-from pipelines.core.errors import RunError, StudyError
-from pipelines.intake import staging
-from pipelines.intake.load import locate, write_rejected
-from pipelines.intake.readers import delimited
+from lexisflow.core.errors import RunError, StudyError
+from lexisflow.intake import staging
+from lexisflow.intake.load import locate, write_rejected
+from lexisflow.intake.readers import delimited
 from tests.intake.loading import HEADER, as_text, database, load, load_column, refusal
 
 CLEAN = as_text()

@@ -4,8 +4,8 @@ import re
 import subprocess
 import sys
 
-from pipelines.commands.main import exit_status
-from pipelines.publishing.reading import open_published
+from lexisflow.commands.main import exit_status
+from lexisflow.publishing.reading import open_published
 
 COHORT = """\
 [cohort]
@@ -80,7 +80,7 @@ class Registry:
         """`lexisflow run` as a process of its own, which first runs `prelude`."""
         # A test run in the background would otherwise pass on its deafness to Ctrl-C.
         listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-        script = f"{listen}\n{prelude}\nfrom pipelines.commands.main import main\nmain()"
+        script = f"{listen}\n{prelude}\nfrom lexisflow.commands.main import main\nmain()"
         command = [sys.executable, "-c", script, "run", str(self.study), *options]
         return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **keys)
 

@@ -3,15 +3,15 @@ import sys
 
 import pytest
 
-from pipelines.commands.main import exit_status
-from pipelines.core.errors import StudyError
-from pipelines.orchestration.locations import find_locations
-from pipelines.workflow import area
+from lexisflow.commands.main import exit_status
+from lexisflow.core.errors import StudyError
+from lexisflow.orchestration.locations import find_locations
+from lexisflow.workflow import area
 from tests.operations.registry import COHORT, GROUPED, Registry, squeezed
 
 
 def imported_by(*arguments):
-    script = "import sys; from pipelines.commands.main import exit_status; print(exit_status(), *sys.modules)"
+    script = "import sys; from lexisflow.commands.main import exit_status; print(exit_status(), *sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
     status, *modules = done.stdout.splitlines()[-1].split()
     assert status == "0"

@@ -3,13 +3,13 @@ from dataclasses import replace
 import dagster as dg
 import pytest
 
-from pipelines.core.errors import Problem
-from pipelines.orchestration.assets import dagster_name
-from pipelines.orchestration.automation import Sighting, look
-from pipelines.orchestration.definitions import JOB, study_definitions
-from pipelines.orchestration.session import all_steps
-from pipelines.study.load import load_study
-from pipelines.workflow.step import Check, Verdict
+from lexisflow.core.errors import Problem
+from lexisflow.orchestration.assets import dagster_name
+from lexisflow.orchestration.automation import Sighting, look
+from lexisflow.orchestration.definitions import JOB, study_definitions
+from lexisflow.orchestration.session import all_steps
+from lexisflow.study.load import load_study
+from lexisflow.workflow.step import Check, Verdict
 from tests.operations.registry import GROUPED
 
 SECRET = "010203-4567"

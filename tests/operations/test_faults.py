@@ -11,8 +11,8 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from pipelines.publishing import swap
-from pipelines.report import html
+from lexisflow.publishing import swap
+from lexisflow.report import html
 from tests.operations.registry import COHORT, Registry
 
 
@@ -108,9 +108,9 @@ def test_a_connection_in_this_process_does_not_hide_the_new_results(due):
 # Sends this process a signal on the nth call that is a step in changing what is on disk.
 SIGNAL_AT = """
 import os, pathlib, shutil
-from pipelines.workflow.ledger import Ledger
+from lexisflow.workflow.ledger import Ledger
 from epi_udfs import macros
-from pipelines.report import html
+from lexisflow.report import html
 calls = 0
 def counted(function):
     def call(*arguments, **keys):
@@ -181,7 +181,7 @@ def test_writes_that_the_system_refuses(due, room):
 
 @pytest.mark.system
 def test_two_runs_at_once_take_turns(due):
-    pause = "from pipelines.report import html\nwrite = html.write_report\n"
+    pause = "from lexisflow.report import html\nwrite = html.write_report\n"
     pause += "html.write_report = lambda *paths: (print('writing', flush=True), input(), write(*paths))"
     with due.start(prelude=pause, stdin=-1) as first:
         assert "writing\n" in iter(first.stdout.readline, "")

@@ -2,12 +2,12 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.core.errors import StudyError
-from pipelines.engines.database import Database
-from pipelines.orchestration.session import all_steps
-from pipelines.publishing.sandbox import UserModel, build_model
-from pipelines.study.load import load_study
-from pipelines.workflow.workspace import Workspace
+from lexisflow.core.errors import StudyError
+from lexisflow.engines.database import Database
+from lexisflow.orchestration.session import all_steps
+from lexisflow.publishing.sandbox import UserModel, build_model
+from lexisflow.study.load import load_study
+from lexisflow.workflow.workspace import Workspace
 from tests.operations.registry import squeezed
 
 SHARES = """\

@@ -6,7 +6,7 @@ import sys
 import duckdb
 import pytest
 
-from pipelines.publishing.drift import judge
+from lexisflow.publishing.drift import judge
 from tests.operations.registry import COHORT, Registry, squeezed
 
 

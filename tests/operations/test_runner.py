@@ -3,12 +3,13 @@ from dataclasses import replace
 
 import pytest
 
-from pipelines.core.errors import Problem, RunError, StudyError
-from pipelines.core.tables import TableDoc
-from pipelines.engines.database import Database
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.step import Built, Check, Step, Verdict
-from pipelines.workflow.workspace import Workspace
+from lexisflow.core.errors import Problem, RunError, StudyError
+from lexisflow.core.tables import TableDoc
+from lexisflow.engines.database import Database
+from lexisflow.workflow.built import Built
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.step import Check, Step, Verdict
+from lexisflow.workflow.workspace import Workspace
 
 
 class Toy:

@@ -57,7 +57,7 @@ class Server:
 def serving(path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "pipelines.commands.main", "ui", str(path), "--port", str(port)]
+    command = [sys.executable, "-m", "lexisflow.commands.main", "ui", str(path), "--port", str(port)]
     # As a shell starts a background job.
     deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=deaf) as process:

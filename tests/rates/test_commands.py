@@ -8,7 +8,7 @@ import re
 import duckdb
 import pytest
 
-from pipelines.commands.main import exit_status
+from lexisflow.commands.main import exit_status
 
 
 @pytest.fixture

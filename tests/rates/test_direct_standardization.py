@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import epi_udfs
-from pipelines.analyses.kinds.direct_standardization import DirectStandardization
-from pipelines.core.errors import StudyError
-from pipelines.core.outline import Variable
+from lexisflow.analyses.kinds.direct_standardization import DirectStandardization
+from lexisflow.core.errors import StudyError
+from lexisflow.core.outline import Variable
 from tests.rates.studies import grouped, near, warned
 from tests.rates.tables import DOCTORS, SMOKERS
 from tests.studies import run_study

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.analyses import levels
-from pipelines.core.errors import StudyError
-from pipelines.core.outline import Variable
+from lexisflow.analyses.cells import levels
+from lexisflow.core.errors import StudyError
+from lexisflow.core.outline import Variable
 
 
 @pytest.mark.parametrize(

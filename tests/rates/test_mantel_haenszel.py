@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import epi_udfs
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.rates.studies import grouped, near, warned
 from tests.rates.tables import DOCTORS, SMOKERS
 from tests.studies import run_study
@@ -155,11 +155,11 @@ def test_a_dose_is_scored_by_its_person_time_weighted_mean(tmp_path):
 @pytest.mark.parametrize(
     ("limit", "analysis"),
     [
-        ("crosstabs.MOST_COMPARED_LEVELS", 'kind = "mantel_haenszel", exposure = "age"'),
-        ("standardizing.MOST_STANDARDIZED_CELLS", 'kind = "direct_standardization"'),
+        ("comparing.crosstabs.MOST_COMPARED_LEVELS", 'kind = "mantel_haenszel", exposure = "age"'),
+        ("standardizing.direct.MOST_STANDARDIZED_CELLS", 'kind = "direct_standardization"'),
     ],
 )
 def test_a_table_too_large_to_hold_is_refused(tmp_path, monkeypatch, limit, analysis):
-    monkeypatch.setattr(f"pipelines.analyses.{limit}", 4)
+    monkeypatch.setattr(f"lexisflow.analyses.{limit}", 4)
     with pytest.raises(StudyError, match="too many"):
         grouped(tmp_path, DOCTORS, f"x = {{ {analysis} }}")

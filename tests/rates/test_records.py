@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import epi_udfs
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.rates.studies import grouped, near, warned
 from tests.studies import run_study
 

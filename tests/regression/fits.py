@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from sqlglot import exp
 
-from pipelines.analyses.kinds.logistic import Logistic
-from pipelines.analyses.kinds.poisson import Poisson
-from pipelines.core.errors import raise_if_any
-from pipelines.core.outline import Outline, Variable
-from pipelines.engines.database import Database
+from lexisflow.analyses.kinds.logistic import Logistic
+from lexisflow.analyses.kinds.poisson import Poisson
+from lexisflow.core.errors import raise_if_any
+from lexisflow.core.outline import Outline, Variable
+from lexisflow.engines.database import Database
 
 MEASURES = ("outcome", "observed", "person_years", "expected", "case")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.regression.fits import close, poisson
 from tests.studies import run_study
 

@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 import pytest
 
-from epi_udfs.models.conditional import Conditional
-from epi_udfs.models.design import Predictor, build_design
-from epi_udfs.models.fitting import fit_model
-from epi_udfs.models.formula import parse_formula
-from epi_udfs.models.likelihoods import AdditivePoisson, Binomial, Poisson
-from epi_udfs.models.poisson import fit_poisson
-from epi_udfs.models.profile import Profile
-from epi_udfs.models.summary import combination_table
+from epi_udfs.regression.conditional import Conditional
+from epi_udfs.regression.design import Predictor, build_design
+from epi_udfs.regression.fitting import fit_model
+from epi_udfs.regression.formula import parse_formula
+from epi_udfs.regression.likelihoods import AdditivePoisson, Binomial, Poisson
+from epi_udfs.regression.poisson import fit_poisson
+from epi_udfs.regression.profile import Profile
+from epi_udfs.regression.summary import combination_table
 
 RUNS = 200
 X, AGE = np.tile([0.0, 1.0], 60), np.repeat(np.linspace(0, 3, 60), 2)

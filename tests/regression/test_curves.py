@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.regression.fits import (
     DOCTOR_BANDS,
     DOCTORS,

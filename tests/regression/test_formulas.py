@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.core import limits
-from pipelines.core.errors import StudyError
+from lexisflow.core import limits
+from lexisflow.core.errors import StudyError
 from tests.regression.fits import DOCTOR_BANDS, DOCTORS, close, poisson, synthetic_cells
 
 CELLS = synthetic_cells()
@@ -148,7 +148,7 @@ def test_a_model_that_is_not_nested_gets_no_test():
 
 def test_loading_the_kinds_imports_no_heavy_library():
     code = (
-        "import sys, pipelines.analyses.kinds.poisson, pipelines.analyses.kinds.logistic;"
+        "import sys, lexisflow.analyses.kinds.poisson, lexisflow.analyses.kinds.logistic;"
         "print([name for name in ('formulaic', 'statsmodels', 'scipy', 'pandas') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from epi_udfs.models import newton
-from epi_udfs.models.separation import separable
-from pipelines.core.errors import StudyError
+from epi_udfs.regression import newton
+from epi_udfs.regression.separation import separable
+from lexisflow.core.errors import StudyError
 from tests.regression.fits import (
     DOCTOR_BANDS,
     DOCTORS,

@@ -10,9 +10,9 @@ import duckdb
 
 import epi_udfs
 import lexisflow
-from pipelines.commands.main import cli
-from pipelines.demo.registry import write_demo
-from pipelines.study.schema import study_schema
+from lexisflow.commands.main import cli
+from lexisflow.demo.registry import write_demo
+from lexisflow.study.schema import study_schema
 
 HERE = Path(__file__).parent
 PROMISED = HERE / "surface.txt"

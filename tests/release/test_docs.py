@@ -16,15 +16,15 @@ import pytest
 import tomlkit
 
 import lexisflow
-from pipelines.commands.main import exit_status
-from pipelines.demo.registry import write_demo
-from pipelines.engines.database import Database
-from pipelines.graph import study_steps
-from pipelines.study.expressions import FUNCTIONS
-from pipelines.study.load import load_study
-from pipelines.study.schema import study_schema
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.workspace import Workspace
+from lexisflow.commands.main import exit_status
+from lexisflow.demo.registry import write_demo
+from lexisflow.engines.database import Database
+from lexisflow.graph import study_steps
+from lexisflow.study.expressions import FUNCTIONS
+from lexisflow.study.load import load_study
+from lexisflow.study.schema import study_schema
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.workspace import Workspace
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,8 +4,8 @@ import duckdb
 import pytest
 
 import lexisflow
-from pipelines.commands.main import exit_status
-from pipelines.report.html import write_report
+from lexisflow.commands.main import exit_status
+from lexisflow.report.html import write_report
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE
 from tests.release.surface import HERE, promised, surface
 from tests.studies import write_study

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.demo.registry import write_demo
+from lexisflow.demo.registry import write_demo
 from tests.report.publishing import publish_file
 
 

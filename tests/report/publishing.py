@@ -6,14 +6,14 @@ from html import unescape
 
 import pandas as pd
 
-from pipelines.engines.database import Database
-from pipelines.graph import study_steps
-from pipelines.publishing.publish import publish
-from pipelines.publishing.reading import open_published
-from pipelines.report.export.write import export
-from pipelines.study.load import load_study
-from pipelines.workflow.runner import Runner
-from pipelines.workflow.workspace import Workspace
+from lexisflow.engines.database import Database
+from lexisflow.graph import study_steps
+from lexisflow.publishing.publish import publish
+from lexisflow.publishing.reading import open_published
+from lexisflow.report.export.write import export
+from lexisflow.study.load import load_study
+from lexisflow.workflow.runner import Runner
+from lexisflow.workflow.workspace import Workspace
 from tests.studies import write_study
 
 

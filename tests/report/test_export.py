@@ -7,9 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pipelines.commands.main import exit_status
-from pipelines.engines.spreadsheet import inert, write_csv
-from pipelines.report.export import workbook
+from lexisflow.commands.main import exit_status
+from lexisflow.engines.spreadsheet import inert, write_csv
+from lexisflow.report.export import workbook
 from tests.report.publishing import publish_study
 
 STUDY = """

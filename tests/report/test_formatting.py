@@ -2,12 +2,12 @@ import math
 
 import pytest
 
-from pipelines.report import formatting
-from pipelines.report.formatting import Bands
-from pipelines.report.plots.axes import linear_axis, log_axis
-from pipelines.report.plots.forest import forest
-from pipelines.report.plots.lines import Point, chart
-from pipelines.report.plots.surface import Tile, surface
+from lexisflow.report import formatting
+from lexisflow.report.formatting import Bands
+from lexisflow.report.plots.axes import linear_axis, log_axis
+from lexisflow.report.plots.forest import forest
+from lexisflow.report.plots.lines import Point, chart
+from lexisflow.report.plots.surface import Tile, surface
 
 AGE = Bands("age", [40, 50, 60, 85])
 DOSE = Bands("dose", [0, 1, 5], "exposure", unexposed_apart=True)

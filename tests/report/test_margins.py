@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.engines.database import Database
-from pipelines.report.disclosure import elimination
-from pipelines.report.disclosure.margins import Margins
-from pipelines.report.published import Published
+from lexisflow.engines.database import Database
+from lexisflow.report.disclosure import elimination
+from lexisflow.report.disclosure.margins import Margins
+from lexisflow.report.published import Published
 
 MINIMUM = 5
 

@@ -4,8 +4,8 @@ from html.parser import HTMLParser
 import pandas as pd
 import pytest
 
-from pipelines.report import sections
-from pipelines.report.html import write_report
+from lexisflow.report import sections
+from lexisflow.report.html import write_report
 from tests.report.publishing import publish_study
 
 # Doll and Hill's British doctors, from Breslow and Day, Statistical Methods in Cancer Research II.

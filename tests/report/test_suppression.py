@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.commands.main import exit_status
-from pipelines.report.disclosure.counts import quotes_a_number
-from pipelines.report.html import write_report
+from lexisflow.commands.main import exit_status
+from lexisflow.report.disclosure.counts import quotes_a_number
+from lexisflow.report.html import write_report
 from tests.report.publishing import publish_study
 
 COUNTS = ["observed", "at_risk", "entered", "withdrawn", "spells", "events", "persons", "moves", "all_deaths"]

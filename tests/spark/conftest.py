@@ -1,7 +1,7 @@
 import pytest
 
-from pipelines.engines.database import Database
-from pipelines.engines.spark import SparkEngine
+from lexisflow.engines.database import Database
+from lexisflow.engines.spark import SparkEngine
 
 TWO_EXECUTORS = "local-cluster[2,1,1024]"
 

@@ -1,8 +1,8 @@
 import pytest
 
-from pipelines.core.errors import StudyError
-from pipelines.engines import spark as spark_engine
-from pipelines.engines.database import Database
+from lexisflow.core.errors import StudyError
+from lexisflow.engines import spark as spark_engine
+from lexisflow.engines.database import Database
 from tests.followup.small import COHORT, DEATH
 from tests.studies import run_file, write_study
 

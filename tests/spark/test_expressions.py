@@ -2,11 +2,11 @@
 
 import pytest
 
-from pipelines.core.errors import StudyError
-from pipelines.engines.database import Database
-from pipelines.followup.splicer import Splicer
-from pipelines.study.load import load_study
-from pipelines.workflow.workspace import Workspace
+from lexisflow.core.errors import StudyError
+from lexisflow.engines.database import Database
+from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.study.load import load_study
+from lexisflow.workflow.workspace import Workspace
 from tests.studies import write_study
 
 pytestmark = pytest.mark.system

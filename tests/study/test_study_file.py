@@ -1,10 +1,10 @@
 import pytest
 from pydantic import ValidationError
 
-from pipelines.core.errors import StudyError
-from pipelines.study.codes import code_range
-from pipelines.study.expressions import bare_column, columns_in
-from pipelines.study.load import load_study
+from lexisflow.core.errors import StudyError
+from lexisflow.study.codes import code_range
+from lexisflow.study.expressions import bare_column, columns_in
+from lexisflow.study.load import load_study
 
 BASE = """
 [cohort]

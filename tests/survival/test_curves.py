@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.r import run_r
 from tests.studies import run_study
 from tests.survival.cohorts import COHORT, analyse, close, few, synthetic, warned

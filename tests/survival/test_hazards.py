@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from epi_udfs.survival.timeline import Timeline
-from pipelines.core import limits
-from pipelines.core.errors import StudyError
+from lexisflow.core import limits
+from lexisflow.core.errors import StudyError
 from tests.r import run_r
 from tests.survival.cohorts import (
     COEFFICIENTS,

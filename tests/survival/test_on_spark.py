@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from pipelines.engines.spark import SparkEngine
+from lexisflow.engines.spark import SparkEngine
 from tests.studies import run_file, write_study
 from tests.survival.cohorts import DOSED, jobs_of, model, synthetic
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import chisquare
 
-from pipelines.core.errors import StudyError
+from lexisflow.core.errors import StudyError
 from tests.r import run_r
 from tests.survival.cohorts import (
     COEFFICIENTS,

@@ -1,0 +1,88 @@
+"""What is particular to a Poisson fit: its residuals, its variance, and how well it fits the cells."""
+
+from dataclasses import replace
+from typing import Literal, cast
+
+import numpy as np
+
+from epi_udfs.regression.comparison import NotedTest
+from epi_udfs.regression.design import Design
+from epi_udfs.regression.fitting import Fit, fit_model
+from epi_udfs.regression.likelihoods import Poisson
+from epi_udfs.regression.rank import triangle
+from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
+
+Variance = Literal["fixed", "pearson", "robust"]
+_MOST_RESMOOTHINGS = 20
+
+
+def fit_poisson(design: Design, likelihood: Poisson, variance: Variance = "fixed") -> Fit:
+    fit = fit_model(design.matrix, likelihood, design.penalties)
+    if variance == "fixed" or not fit.converged:
+        return fit
+    dispersion = pearson_dispersion(fit)
+    if variance == "robust":
+        spread = fit.spread * np.nan if np.isnan(dispersion) else _sandwich(design, fit)
+        return replace(fit, spread=spread, robust=True, dispersion=np.nan if np.isnan(dispersion) else 1.0)
+    # Smoothing chosen for Poisson noise would follow the extra noise too.
+    for _ in range(_MOST_RESMOOTHINGS if design.penalties and dispersion > 0 else 0):
+        fit, before = fit_model(design.matrix, likelihood, design.penalties, dispersion), dispersion
+        if not abs((dispersion := pearson_dispersion(fit)) / before - 1) > 1e-4:
+            break
+    return replace(fit, spread=fit.spread * np.sqrt(dispersion), dispersion=dispersion)
+
+
+def _fitted(fit: Fit) -> tuple[Poisson, np.ndarray]:
+    """The cells that are not fitted as exactly 0, and their means."""
+    cells = cast(Poisson, fit.reduced.likelihood)
+    return cells, np.maximum(cells.mean(fit.predictor), np.finfo(float).tiny)
+
+
+def residual_df(fit: Fit) -> float:
+    return float(len(fit.likelihood.events) - fit.freedom.sum())
+
+
+def deviance(fit: Fit) -> float:
+    cells, mean = _fitted(fit)
+    return max(0.0, 2 * cells.half_deviance(mean)) if fit.converged else np.nan
+
+
+def pearson(fit: Fit) -> float:
+    return fit.reduced.likelihood.pearson(fit.predictor)
+
+
+def pearson_dispersion(fit: Fit) -> float:
+    """NaN when the model passes through every cell, since nothing is then left to estimate it from."""
+    df, statistic = residual_df(fit), pearson(fit)
+    return statistic / df if df > 1e-6 and statistic > 1e-7 else np.nan
+
+
+def _sandwich(design: Design, fit: Fit) -> np.ndarray:
+    """The spread of the HC0 variance, with each cell as a unit."""
+    cells, mean = _fitted(fit)
+    scores = (cells.events - mean) * cells.mean_slope(fit.predictor) / mean
+    influence = (design.matrix[fit.reduced.rows] @ fit.spread) * scores[:, None]
+    return np.asarray(fit.spread @ triangle(influence).T)
+
+
+def exactly_fitted_cells(fit: Fit) -> int:
+    """Cells with a term of their own. Their residual is 0, so the sandwich sees no variance in them."""
+    return int(np.sum(np.sum(fit.reduced.matrix**2, axis=1) > 1 - 1e-8))
+
+
+def goodness_of_fit(fit: Fit) -> dict[str, NotedTest]:
+    df, note = residual_df(fit), None
+    statistics = {"goodness_of_fit": np.nan, "goodness_of_fit_pearson": np.nan}
+    if not fit.likelihood.events.any():
+        note = NO_EVENTS_AT_ALL
+    elif not fit.converged:
+        note = NOT_CONVERGED
+    elif df < 1e-6:
+        note = "the model is saturated"
+    else:
+        statistics = dict(zip(statistics, (deviance(fit), pearson(fit)), strict=True))
+        mean = _fitted(fit)[1]
+        # Cochran's rule.
+        if fit.separated or (mean < 1).any() or np.mean(mean < 5) > 0.2:
+            note = "unreliable: many cells have few fitted events"
+    return {name: NotedTest(statistic, df, note) for name, statistic in statistics.items()}

@@ -1,1 +1,0 @@
-"""The application behind the lexisflow command. Nothing in this package is public."""

@@ -1,0 +1,148 @@
+"""What a kind of analysis provides, and what it is given."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+from sqlglot import exp
+
+from lexisflow.core.errors import Problem, suggestion
+from lexisflow.core.outline import Design, Outline, Variable
+from lexisflow.core.section import Names, Section
+from lexisflow.engines.engine import Engine, Sql
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    frame: "pd.DataFrame"
+    description: str
+
+
+class AnalysisData(Protocol):
+    """A study's cells and rows. Frames come sorted by outcome, as declared, then by `by`, missing last."""
+
+    @property
+    def outline(self) -> Outline: ...
+
+    @property
+    def engine(self) -> Engine:
+        """Runs queries built on `episodes` and `records`."""
+
+    def variable(self, name: str) -> Variable:
+        """As in the outline, with a grouped table's own bands filled in."""
+
+    def cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
+        """person_time summed over `by`: outcome, the `by` columns, person_years, observed, expected, and
+        every `Variable.mean` column. What a study lacks (expected, person_years) is NaN."""
+
+    def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
+        """As `cells` without the means, further split by the reference cell that gave the rate:
+        reference_group, reference_age, reference_period."""
+
+    def reference(self, outcomes: Sequence[str]) -> "pd.DataFrame":
+        """The whole reference table: outcome, reference_group (an integer for each combination of matched
+        levels), reference_age and reference_period (lower bounds; -inf where the table has no such axis),
+        reference_age_end, reference_period_end, rate (per person-year) and population."""
+
+    def episodes(self, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
+        """Time at risk of all `outcomes` at once, cut wherever one of `variables` changes or an event falls.
+
+        Columns: one for each variable; `_person`; `_spell` (the source row); `_start` and `_stop` (ticks on
+        `scale`, from year 0 for period, NULL with no origin); `_origin` and `_birth` (calendar ticks);
+        `_event` (1 for the
+        first of `outcomes`, 2 for the second, 0 for none, at `_stop`); `_events` (how many fell there).
+        A variable may be a `Variable.mean` name: it holds the value at `_start`, and `_slope_NAME` its
+        change per year. `reference_group` may be asked for too, and joins to `reference`.
+        """
+
+    def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
+        """A [records] study's rows: one column for each variable, `_row`, and `_case` (1 or 0)."""
+
+    def keep_private(self, query: Sql) -> str:
+        """Write person-level rows to this analysis's file in the private working area, and give its path."""
+
+    def warn(self, message: str) -> None:
+        """Shown in the terminal and the report, and kept in audit.warnings. Never a person-level value."""
+
+
+class Analysis(Section):
+    """The keys of one [analyses.NAME] table. A subclass narrows `kind` and lives in the module of that name."""
+
+    kind: str
+    outcomes: Names | None = None
+    """The outcomes to analyse. The default is all that the analysis can take."""
+
+    designs: ClassVar[tuple[Design, ...]] = ("cohort", "grouped")
+    # True when it uses `episodes` or `records`, and so may name covariates that are not tabulated.
+    reads_rows: ClassVar[bool] = False
+    # True when person-level rows leave the engine, which a cluster's data may not.
+    fetches_rows: ClassVar[bool] = False
+    # Every table it can write, after the analysis's name: "" is the main one, then "_tests", "_fit"...
+    suffixes: ClassVar[tuple[str, ...]] = ("",)
+    # Comments for its columns, beyond COMMON_COLUMNS, the variables, and x_ci_low and x_ci_high of a known x.
+    columns: ClassVar[Mapping[str, str]] = {}
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        """The variables it names, under the key that names them, such as {"by": self.by}."""
+        return {}
+
+    def needs_expected(self) -> bool:
+        return False
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        """Faults of its own, with the key as their place. Asked once the design and all names are known good."""
+        yield from ()
+
+    @abstractmethod
+    def method(self, outline: Outline) -> str:
+        """What was done, in sentences fit for a paper's methods section."""
+
+    @abstractmethod
+    def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        """The tables by suffix. Import pandas, scipy and statsmodels here or below, not at the top."""
+
+    def chosen_outcomes(self, outline: Outline) -> tuple[str, ...]:
+        return self.outcomes or (outline.with_expected if self.needs_expected() else outline.outcomes)
+
+    def all_problems(self, outline: Outline) -> list[Problem]:
+        if outline.design not in self.designs:
+            needed = " or ".join(f"[{design}]" for design in self.designs)
+            cause = f"'{self.kind}' needs {needed} data, and this study has [{outline.design}]"
+            return [Problem(cause, "Remove the analysis or choose another kind.", place="kind")]
+        shared = [*self._outcome_problems(outline), *self._variable_problems(outline)]
+        return shared or list(self.problems(outline))
+
+    def _outcome_problems(self, outline: Outline) -> Iterator[Problem]:
+        add_rates = "Give its rates in [reference], or its expected counts in [grouped]."
+        named = self.outcomes or ()
+        if self.outcomes == () or len(set(named)) < len(named):
+            yield Problem("the list is empty or has a repeat", "Name each outcome once.", place="outcomes")
+        for name in named:
+            if name not in outline.outcomes:
+                yield Problem(f"there is no outcome '{name}'", suggestion(name, outline.outcomes), place="outcomes")
+            elif self.needs_expected() and name not in outline.with_expected:
+                yield Problem(f"the outcome '{name}' has no expected counts", add_rates, place="outcomes")
+        if not named and self.needs_expected() and not outline.with_expected:
+            yield Problem("no outcome has expected counts", add_rates, place="kind")
+
+    def _variable_problems(self, outline: Outline) -> Iterator[Problem]:
+        means = [variable.mean for variable in outline.variables.values() if variable.mean]
+        for key, names in self.variables().items():
+            if len(set(names)) < len(names):
+                yield Problem("a variable is named twice", "Name each once.", place=key)
+            for name in names:
+                if name in means and key in ("formula", "scores"):
+                    continue
+                if name not in outline.variables:
+                    remedy = suggestion(name, outline.variables)
+                    if name in ("age", "period", "followup"):
+                        remedy = f"Give it bands under [scales], such as {name} = {{ breaks = [...] }}."
+                    cause = f"'{name}' is not a declared covariate, scale or exposure"
+                    yield Problem(cause, remedy, place=key)
+                elif not (outline.variables[name].tabulated or self.reads_rows):
+                    cause = f"'{name}' has tabulate = false, and '{self.kind}' works on tabulated cells"
+                    yield Problem(cause, "Remove tabulate = false, or group it into bands.", place=key)

@@ -1,0 +1,148 @@
+"""The rules on levels that every comparison and model shares: order, names, baselines, scores, gaps."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, time
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from lexisflow.analyses.base import AnalysisData
+from lexisflow.core.errors import Problem, StudyError, listing, suggestion
+from lexisflow.core.outline import Variable
+from lexisflow.core.section import Level
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sorted_levels(values: "pd.Series") -> list[Any]:
+    """The distinct values that are not missing: numbers by value, text by code point."""
+    return sorted(values.dropna().drop_duplicates().tolist())
+
+
+def level_text(level: Any) -> str:
+    """A level as users write it: 50 and not 50.0, true and not True, a date without its midnight."""
+    import pandas as pd
+
+    if pd.isna(level):
+        return "missing"
+    if pd.api.types.is_bool(level):
+        return "true" if level else "false"
+    if pd.api.types.is_float(level):
+        return repr(float(level) + 0.0).removesuffix(".0")
+    if isinstance(level, datetime) and level.time() == time():
+        return level.date().isoformat()
+    return str(level)
+
+
+def level_name(variable: str, level: Any) -> str:
+    """Such as `age=50` or `sex=F`."""
+    return f"{variable}={level_text(level)}"
+
+
+def row_names(frame: "pd.DataFrame", variables: Sequence[str], most: int = 5) -> str:
+    """The first few rows of a result for a message, such as `death (sex=F, age=50)`."""
+    names = []
+    for outcome, *levels in frame[["outcome", *variables]].head(most).itertuples(index=False):
+        inside = ", ".join(map(level_name, variables, levels))
+        names.append(f"{outcome} ({inside})" if inside else outcome)
+    return ", ".join(names) + (f" and {len(frame) - most:,} more" if len(frame) > most else "")
+
+
+def find_level(wanted: Level, levels: Sequence[Any]) -> int | None:
+    """The position of the level that a user means. A TOML key is always text, so "50" finds the band 50."""
+    text = level_text(wanted)
+    for position, level in enumerate(levels):
+        if level_text(level) == text:
+            return position
+    try:
+        # Python compares an int with a float exactly, so long codes that differ stay apart.
+        number = float(wanted) if isinstance(wanted, str) else wanted
+    except ValueError:
+        return None
+    return next((position for position, level in enumerate(levels) if level == number), None)
+
+
+def match_level(wanted: Level, levels: Sequence[Any], variable: str, key: str) -> Any:
+    """The level that a user named under `key`, or an error that offers the ones there are."""
+    position = find_level(wanted, levels)
+    if position is None:
+        texts = [level_text(level) for level in levels]
+        remedy = f"Use one of: {listing(texts, 30)}." if texts else "Check that it is not always missing."
+        if isinstance(wanted, str) and any(isinstance(level, str) for level in levels):
+            remedy = suggestion(wanted, texts)
+        cause = f"'{variable}' has no level '{level_text(wanted)}' in the data analysed"
+        raise StudyError(Problem(cause, remedy, place=key))
+    return levels[position]
+
+
+def choose_baseline(cells: "pd.DataFrame", variable: str, wanted: Level | None = None) -> Any:
+    """The user's level, or else the first with events. `cells` are one outcome's, with `observed`."""
+    levels = sorted_levels(cells[variable])
+    if wanted is not None:
+        return match_level(wanted, levels, variable, "baseline")
+    with_events = sorted_levels(cells.loc[cells["observed"] > 0, variable])
+    return next(iter(with_events or levels), None)
+
+
+def band_midpoints(variable: Variable, levels: Iterable[float], key: str = "formula") -> dict[float, float]:
+    """The midpoint of each band in `levels`. The open last band is taken as wide as the one before."""
+    edges = list(variable.breaks)
+    if variable.last_band_end is not None and math.isfinite(variable.last_band_end):
+        edges.append(variable.last_band_end)
+    elif len(edges) > 1:
+        edges.append(2 * edges[-1] - edges[-2])
+    midpoints = {low: (low + high) / 2 for low, high in pairwise(edges) if math.isfinite(low + high)}
+    if variable.unexposed_apart:
+        midpoints[-math.inf] = 0.0
+    wanted = list(levels)
+    for level in wanted:
+        if level not in midpoints:
+            instead = f"write C({variable.name})" if key == "formula" else "give each band a score"
+            side = "a lower break" if level == -math.inf else "another break"
+            cause = f"the band {level_name(variable.name, level)} is open, so it has no midpoint"
+            raise StudyError(Problem(cause, f"Add {side}, narrow the [window], or {instead}.", place=key))
+    return {level: midpoints[level] for level in wanted}
+
+
+def given_scores(scores: Mapping[str, float], levels: Sequence[Any], variable: str) -> dict[Any, float]:
+    """A user's `scores` table by level. Every level needs one; a score for an absent level does no harm."""
+    found: dict[Any, float] = {}
+    for key, score in scores.items():
+        if (position := find_level(key, levels)) is not None:
+            if levels[position] in found:
+                cause = f"{level_name(variable, levels[position])} has two scores"
+                raise StudyError(Problem(cause, "Give each level one score.", place="scores"))
+            found[levels[position]] = score
+    if absent := [level_text(level) for level in levels if level not in found]:
+        cause = f"these levels of '{variable}' have no score: {listing(absent)}"
+        raise StudyError(Problem(cause, "Give every level a score, spelt as it is here.", place="scores"))
+    return found
+
+
+def amount(value: float) -> str:
+    """A count or person-years for a message."""
+    return f"{value:,.2f}".rstrip("0").rstrip(".") if value >= 0.01 else f"{value:.2g}"
+
+
+def leave_out(data: AnalysisData, cells: "pd.DataFrame", unwanted: "pd.Series", why: str) -> "pd.DataFrame":
+    """The other cells, with one warning that says what each outcome lost. `why` follows "Left out"."""
+    if not unwanted.any():
+        return cells
+    units = {"records": "record", "person_years": "person-year", "observed": "event"}
+    present = [name for name in units if name in cells and cells[name].notna().any()]
+    lost = cells[unwanted].groupby("outcome", sort=False, observed=True)[present].sum()
+    losses = [
+        f"{outcome} lost "
+        + " and ".join(f"{amount(row[name])} {units[name]}{'s' * (float(row[name]) != 1)}" for name in present)
+        for outcome, row in lost.iterrows()
+    ]
+    data.warn(f"Left out {why}: {listing(losses)}.")
+    return cells[~unwanted].reset_index(drop=True)
+
+
+def drop_missing(data: AnalysisData, cells: "pd.DataFrame", variables: Sequence[str]) -> "pd.DataFrame":
+    """The cells in which all of `variables` are known. A warning reports the person-years and events lost."""
+    missing = cells[list(variables)].isna()
+    names = " or ".join(name for name in variables if missing[name].any())
+    return leave_out(data, cells, missing.any(axis=1), f"where {names} is missing")

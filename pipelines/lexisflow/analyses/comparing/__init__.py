@@ -1,0 +1,1 @@
+"""Comparisons between the levels of one exposure, within strata."""

@@ -1,0 +1,62 @@
+"""The keys of an analysis that compares the levels of one exposure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, field_validator
+
+from lexisflow.analyses.base import Analysis
+from lexisflow.core.errors import Problem
+from lexisflow.core.outline import Outline
+from lexisflow.core.section import Invalid, Level, Names
+
+Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+
+
+class Comparison(Analysis):
+    exposure: str
+    """The covariate, scale or exposure whose levels are compared."""
+    baseline: Level | None = None
+    """The level that the others are compared with. The default is the first with events."""
+    strata: Names = ()
+    """The variables to adjust for."""
+    scores: Literal["mean", "midpoint"] | dict[str, Score] | None = None
+    """For the trend test: a score for each level, each band's "midpoint", or a dose's person-time-weighted
+    "mean". The default is 1, 2, 3..., except that text with more than two levels gets no test."""
+
+    columns: ClassVar[Mapping[str, str]] = {
+        "ratio": "This level against the baseline.",
+        "trend_score": "The level's score in the trend test.",
+    }
+
+    @field_validator("scores", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: Any) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            remedy = 'Give "mean", "midpoint", or a number for each level, such as { low = 1, "0.5" = 2 }.'
+            raise Invalid("these are not scores", remedy) from None
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        return {"exposure": (self.exposure,), "strata": self.strata}
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        name, variable = self.exposure, outline.variables[self.exposure]
+        by_hand = "Give scores = { level = score } instead."
+        if name in self.strata:
+            yield Problem(f"'{name}' is the exposure", "Remove it from strata.", place="strata")
+        if self.scores == "mean" and not variable.mean:
+            cause = f"'{name}' has no means: only doses and banded measurements do"
+            yield Problem(cause, by_hand, place="scores")
+        if self.scores == "midpoint" and not variable.banded:
+            yield Problem(f"'{name}' has no bands, and so no midpoints", by_hand, place="scores")
+
+    def trend_method(self) -> str:
+        if isinstance(self.scores, dict):
+            return "The trend test used the scores " + ", ".join(f"{s:g}" for s in self.scores.values()) + "."
+        return {
+            "mean": "The trend test scored each band by its person-time-weighted mean.",
+            "midpoint": "The trend test scored each band by its midpoint.",
+            None: "Ordered levels were scored 1, 2, 3 and so on in the trend test.",
+        }[self.scores]

@@ -1,0 +1,28 @@
+"""Keys and wording that the closed-form kinds of analysis have in common."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lexisflow.core.errors import Problem
+from lexisflow.core.outline import Outline
+
+Per = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+CountInterval = Literal["exact", "byar", "mid_p", "wald"]
+
+COUNT_INTERVALS = {
+    "exact": "exact Poisson limits",
+    "byar": "Byar's approximation to the exact Poisson limits",
+    "mid_p": "mid-p Poisson limits",
+    "wald": "Wald limits on the log scale",
+}
+
+
+def person_years_problems(outline: Outline) -> Iterator[Problem]:
+    if outline.design == "grouped" and not outline.has_person_years:
+        yield Problem("this analysis needs person-years", "Give person_years in [grouped].", place="kind")
+
+
+def intervals_are(outline: Outline, method: str) -> str:
+    return f"The {100 * outline.confidence:.10g}% confidence intervals are {method}."

@@ -1,0 +1,147 @@
+"""Poisson regression of rates or SMRs on tabulated cells."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from lexisflow.analyses import keys
+from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.cells.levels import drop_missing, leave_out
+from lexisflow.analyses.regression.curve_keys import Prediction
+from lexisflow.analyses.regression.formulas import mean_columns
+from lexisflow.analyses.regression.keys import Regression
+from lexisflow.core.errors import Problem, in_words
+from lexisflow.core.outline import Outline
+from lexisflow.core.section import Names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lexisflow.analyses.regression.tables import FitTables
+
+# Below this many residual degrees of freedom, the sandwich is known to be much too small.
+_FEW_FOR_ROBUST = 30
+
+
+class Poisson(Regression):
+    """A model for the rate per person-year, or for the SMR."""
+
+    kind: Literal["poisson"]
+    cells: Names = ()
+    """Further variables to keep the cells apart by, so that several models can share their cells."""
+    offset: Literal["person_years", "expected"] = "person_years"
+    """What the events are relative to: person_years models the rate, and expected the SMR."""
+    link: Literal["log", "identity"] = "log"
+    """With log the effects multiply, and with identity they add."""
+    dispersion: Literal["fixed", "pearson"] = "fixed"
+    """With pearson, variances are multiplied by Pearson's statistic over its degrees of freedom."""
+    robust: bool = False
+    """Sandwich standard errors, with each cell as a unit."""
+    predictions: dict[str, Prediction] = {}
+    """The rate or SMR at chosen values of the variables, by name."""
+    per: keys.Per = 1000
+    """Predicted rates and their differences are per this many person-years."""
+
+    suffixes: ClassVar[tuple[str, ...]] = (*Regression.suffixes, "_predictions")
+    columns: ClassVar[Mapping[str, str]] = {
+        **Regression.columns,
+        "dispersion": "Pearson's statistic over its degrees of freedom: about 1 for Poisson counts.",
+        "cells": "The number of cells that the model was fitted to.",
+    }
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        return {**super().variables(), "cells": self.cells}
+
+    def _comparable_variables(self) -> tuple[str, ...]:
+        return (*self.parsed.variables, *self.cells)
+
+    def needs_expected(self) -> bool:
+        return self.offset == "expected"
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        if found := list(super().problems(outline)):
+            yield from found
+            return
+        if self.offset == "person_years" and outline.design == "grouped" and not outline.has_person_years:
+            remedy = 'Give person_years in [grouped], or set offset = "expected".'
+            yield Problem("the table has no person-years", remedy, place="offset")
+        if self.robust and (self.dispersion == "pearson" or self.interval == "profile"):
+            other = "dispersion" if self.dispersion == "pearson" else "interval"
+            yield Problem(f"robust errors cannot be combined with this {other}", "Keep one.", place="robust")
+        if self.parsed.penalised and (self.robust or self.link == "identity"):
+            cause = "s() needs the log link and model-based errors"
+            yield Problem(cause, "Use ns(x, df=4), or remove link and robust.", place="formula")
+        for name, contrast in self.contrasts.items():
+            if contrast.percent_change and self.link == "identity":
+                yield Problem("percent_change needs the log link", "Use versus.", place=f"contrasts.{name}")
+        for name, prediction in self.predictions.items():
+            yield from prediction.problems(self.parsed.variables, f"predictions.{name}")
+
+    def _by(self, outline: Outline) -> list[str]:
+        means = mean_columns(outline)
+        return list(dict.fromkeys(means.get(name, name) for name in self._comparable_variables()))
+
+    def method(self, outline: Outline) -> str:
+        what = "Standardised ratios" if self.offset == "expected" else "Rates"
+        offset = "expected events" if self.offset == "expected" else "person-years"
+        text = (
+            f"{what} were modelled by Poisson regression with the {self.link} link and the terms "
+            f"{self.formula}, on events and {offset} summed{in_words(self._by(outline), ' by ')}."
+            f"{self._curve_sentences()}"
+        )
+        numeric = {name for factor in self.parsed.factors if factor.kind != "C" for name in factor.variables}
+        if banded := [name for name, variable in outline.variables.items() if variable.banded and name in numeric]:
+            text += f" Bands of {in_words(banded)} entered at their midpoints."
+        if self.dispersion == "pearson":
+            text += " Variances were scaled by Pearson's statistic over its degrees of freedom."
+        if self.robust:
+            text += " Standard errors are robust (HC0), with cells as the units."
+        tests = "Wald tests" if self.robust else "likelihood ratios"
+        return f"{text} Terms were tested by {tests}. {self._interval_sentence(outline)}"
+
+    def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from lexisflow.analyses.regression.tables import FitTables
+
+        outcomes = self.chosen_outcomes(data.outline)
+        formulas = [self.parsed, *self.simpler_formulas()]
+        cells = data.cells(outcomes, self._by(data.outline))
+        timeless = ~(cells[self.offset] > 0)
+        cells = cells[~timeless | (cells["observed"] > 0)]
+        cells = leave_out(data, cells, ~(cells[self.offset] > 0), f"cells with events but no {self.offset}")
+        cells = drop_missing(
+            data, cells, list(dict.fromkeys([*(n for f in formulas for n in f.variables), *self.cells]))
+        )
+        tables, positions = FitTables(data, self), cells.groupby("outcome", observed=True).indices
+        for outcome in outcomes:
+            if outcome in positions:
+                self._fit(data, outcome, cells.iloc[positions[outcome]], tables)
+            else:
+                tables.warn(outcome, "no cells are left, so there is no model")
+        scale = "ratios" if self.link == "log" else "differences"
+        return tables.finished(f"Poisson regression on {self.formula}, with confidence limits for the {scale}.")
+
+    def _fit(self, data: AnalysisData, outcome: str, cells: "pd.DataFrame", tables: "FitTables") -> None:
+        from epi_udfs.regression import likelihoods, poisson
+        from lexisflow.analyses.regression.curves import Measure
+
+        events = cells["observed"].to_numpy(float)
+        family = likelihoods.Poisson if self.link == "log" else likelihoods.AdditivePoisson
+        design = self.design(data, cells, events)
+        likelihood = family(events, cells[self.offset].to_numpy(float))
+        fit = poisson.fit_poisson(design, likelihood, "robust" if self.robust else self.dispersion)
+        statistics = {
+            "deviance": poisson.deviance(fit),
+            "pearson": poisson.pearson(fit),
+            "df": poisson.residual_df(fit),
+            "dispersion": poisson.pearson_dispersion(fit),
+        }
+        counts = {"cells": len(cells), "observed": cells["observed"].sum()}
+        tables.add_fit(outcome, cells, design, fit, statistics, counts, len(cells), poisson.goodness_of_fit(fit))
+        if self.robust and (statistics["df"] < _FEW_FOR_ROBUST or poisson.exactly_fitted_cells(fit)):
+            tables.warn(outcome, "robust errors from so few cells are too small; name more variables in cells")
+
+        name, unit, per = "smr", "", 1.0
+        if self.offset == "person_years":
+            name, unit, per = "rate", f" per {self.per:,.10g}", self.per
+        compared = Measure(f"{name} ratio") if self.link == "log" else Measure(f"{name} difference{unit}", per)
+        tables.add_curves("predictions", outcome, design, fit, self.predictions, Measure(name + unit, per))
+        tables.add_curves("contrasts", outcome, design, fit, self.contrasts, compared)

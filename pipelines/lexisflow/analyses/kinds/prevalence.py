@@ -1,0 +1,55 @@
+"""The share of records that are cases."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal
+
+from lexisflow.analyses import keys
+from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.core.errors import in_words
+from lexisflow.core.outline import Design, Outline
+from lexisflow.core.section import Names
+
+INTERVALS = {
+    "exact": "exact binomial (Clopper-Pearson) limits",
+    "mid_p": "mid-p binomial limits",
+    "wilson": "Wilson's score limits",
+}
+
+
+class Prevalence(Analysis):
+    """A prevalence, or the risk in a closed cohort, with binomial limits."""
+
+    kind: Literal["prevalence"]
+    by: Names = ()
+    """The covariates whose combinations each get a row."""
+    per: keys.Per = 1000
+    """Cases are per this many records: 100 gives percentages."""
+    interval: Literal["exact", "mid_p", "wilson"] = "exact"
+    """How the confidence limits are found."""
+
+    designs: ClassVar[tuple[Design, ...]] = ("records",)
+    columns: ClassVar[Mapping[str, str]] = {
+        "records": "Rows, cases or not.",
+        "prevalence": "Cases per `per` records.",
+    }
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        return {"by": self.by}
+
+    def method(self, outline: Outline) -> str:
+        return f"Prevalence per {self.per:,.10g} was calculated{in_words(self.by, ' by ')}. " + keys.intervals_are(
+            outline, INTERVALS[self.interval]
+        )
+
+    def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from epi_udfs.proportions import proportion
+        from lexisflow.analyses.cells.columns import estimate_columns, notes, numbers
+
+        cells = data.cells(self.chosen_outcomes(data.outline), self.by)
+        cases, records = numbers(cells, "observed"), numbers(cells, "records")
+        estimate = proportion(cases, records, interval=self.interval, confidence=data.outline.confidence)
+        table = cells[["outcome", *self.by, "records", "observed"]].assign(
+            **estimate_columns("prevalence", estimate, main=True, scale=self.per),
+            note=notes({"no cases": cases == 0}),
+        )
+        return {"": ResultTable(table, f"Cases per {self.per:,.10g} records.")}

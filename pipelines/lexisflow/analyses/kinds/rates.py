@@ -1,0 +1,52 @@
+"""Events per person-year."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar, Literal
+
+from lexisflow.analyses import keys
+from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.core.errors import Problem, in_words
+from lexisflow.core.outline import Outline
+from lexisflow.core.section import Names
+
+
+class Rates(Analysis):
+    """Crude rates with confidence limits."""
+
+    kind: Literal["rates"]
+    by: Names = ()
+    """The variables whose combinations each get a row."""
+    per: keys.Per = 1000
+    """Rates are per this many person-years."""
+    interval: keys.CountInterval = "exact"
+    """How the confidence limits are found."""
+
+    columns: ClassVar[Mapping[str, str]] = {"rate": "Events per `per` person-years."}
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        return {"by": self.by}
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        return keys.person_years_problems(outline)
+
+    def method(self, outline: Outline) -> str:
+        return (
+            f"Rates per {self.per:,.10g} person-years were calculated{in_words(self.by, ' by ')}. "
+            + keys.intervals_are(outline, keys.COUNT_INTERVALS[self.interval])
+        )
+
+    def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from epi_udfs.counts import count_limits
+        from epi_udfs.numerics import per_unit
+        from lexisflow.analyses.cells.columns import count_notes, estimate_columns, notes, numbers, warn_of_notes
+
+        cells = data.cells(self.chosen_outcomes(data.outline), self.by)
+        observed, time = numbers(cells, "observed"), numbers(cells, "person_years")
+        limits = count_limits(observed, interval=self.interval, confidence=data.outline.confidence)
+        rate = [per_unit(count, time) for count in (observed, *limits)]
+        table = cells[["outcome", *self.by, "person_years", "observed"]].assign(
+            **estimate_columns("rate", rate, main=True, scale=self.per),
+            note=notes(count_notes(observed, time, "person-time", self.interval)),
+        )
+        warn_of_notes(data, table, self.by, quiet=("no events", "no person-time"))
+        return {"": ResultTable(table, f"Rates per {self.per:,.10g} person-years.")}

@@ -1,0 +1,165 @@
+"""What every kind with a formula shares: its keys, its checks, and the rules for coding variables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, ClassVar
+
+from epi_udfs.regression.errors import FitError
+from lexisflow.analyses.base import Analysis, AnalysisData
+from lexisflow.analyses.cells.levels import band_midpoints, choose_baseline, level_name, level_text, sorted_levels
+from lexisflow.core import limits
+from lexisflow.core.errors import Problem, StudyError, listing, suggestion
+from lexisflow.core.outline import Outline
+from lexisflow.core.section import Level
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from epi_udfs.regression.design import Design, Predictor
+    from epi_udfs.regression.formula import Formula
+
+TERM_COLUMNS = {
+    "term": "intercept, a linear variable, variable=level, or a curve's column; : joins an interaction.",
+    "estimate": "The coefficient: the logarithm of the ratio, unless the link is the identity.",
+    "ratio": "exp(estimate): against the baseline, or for one unit of a linear variable.",
+}
+
+
+@contextmanager
+def study_errors(key: str | None = None) -> Iterator[None]:
+    """Turns a model's complaint into the study's, at `key` or else at the key that the complaint names."""
+    try:
+        yield
+    except FitError as error:
+        raise StudyError(Problem(error.cause, error.remedy, place=key or error.key)) from None
+
+
+def read_formula(text: str, key: str = "formula") -> "Formula":
+    from epi_udfs.regression.formula import parse_formula
+
+    with study_errors(key):
+        return parse_formula(text, limits.MOST_MODEL_TERMS)
+
+
+def mean_columns(outline: Outline) -> dict[str, str]:
+    """The exposure behind each column of means, such as dose for dose_mean."""
+    return {variable.mean: name for name, variable in outline.variables.items() if variable.mean}
+
+
+class FormulaAnalysis(Analysis):
+    formula: str
+    """The model's right-hand side, such as "sex + C(age)". Numbers and bands are linear unless in C()."""
+    baseline: dict[str, Level] = {}
+    """The level that the others are compared with, by variable. The default is the first with events."""
+
+    # True for a kind that can fit s().
+    fits_penalties: ClassVar[bool] = False
+
+    @property
+    def parsed(self) -> "Formula":
+        return read_formula(self.formula)
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        try:
+            return {"formula": self.parsed.variables}
+        except StudyError:
+            return {}  # `problems` reports it.
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        try:
+            formula = self.parsed
+        except StudyError as error:
+            yield from error.problems
+            return
+        if formula.penalised and not self.fits_penalties:
+            yield Problem(f"'{self.kind}' cannot fit s()", "Use ns(x, df=4).", place="formula")
+        for name in self.baseline:
+            if name not in formula.variables:
+                remedy = suggestion(name, formula.variables)
+                yield Problem(f"'{name}' is not in the formula", remedy, place="baseline")
+
+    def design(
+        self,
+        data: AnalysisData,
+        rows: "pd.DataFrame",
+        events: "np.ndarray",
+        *,
+        weights: "np.ndarray | None" = None,
+        intercept: bool = True,
+        formula: "Formula | None" = None,
+    ) -> "Design":
+        """The design matrix of one outcome's `rows`, which must be at least one and have no missing values.
+
+        `events` choose the default baselines and place knots. See `build_design` for the rest.
+        """
+        from epi_udfs.regression.design import build_design
+
+        own = formula is None
+        formula = formula or self.parsed
+        predictors = {}
+        for name in formula.variables:
+            predictors[name] = _predictor(data, formula, rows[name], events, self.baseline.get(name))
+            if own and name in self.baseline and predictors[name].codes is None:
+                cause = f"'{name}' is linear in the formula, so it has no baseline"
+                remedy = f"Write C({name}) to compare its levels, or remove its baseline."
+                raise StudyError(Problem(cause, remedy, place="baseline"))
+        with study_errors():
+            return build_design(
+                formula,
+                predictors,
+                events,
+                weights=weights,
+                intercept=intercept,
+                most_columns=limits.MOST_MODEL_TERMS,
+                most_values=limits.MOST_MODEL_VALUES,
+            )
+
+
+def _is_number(values: "pd.Series") -> bool:
+    import pandas as pd
+
+    return pd.api.types.infer_dtype(values) in ("integer", "floating", "decimal", "mixed-integer-float")
+
+
+def _predictor(
+    data: AnalysisData, formula: "Formula", values: "pd.Series", events: "np.ndarray", wanted: Level | None
+) -> "Predictor":
+    import pandas as pd
+
+    from epi_udfs.regression.design import Predictor
+
+    name = str(values.name)
+    kinds = {factor.kind for factor in formula.factors if name in factor.variables}
+    numbers = None
+    if _is_number(values) and kinds != {"C"}:
+        if name in data.outline.variables and (variable := data.variable(name)).banded:
+            values = values.astype(float)
+            numbers = values.map(band_midpoints(variable, sorted_levels(values))).to_numpy(float)
+        else:
+            numbers = values.to_numpy(float)
+        if "C" not in kinds:
+            return Predictor(numbers)
+    seen, distinct = pd.factorize(values)
+    observed = pd.Series(events).groupby(seen).sum().to_numpy()
+    totals = pd.DataFrame({"level": distinct.tolist(), "observed": observed}).sort_values("level")
+    levels = totals["level"].tolist()
+    try:
+        baseline = levels.index(choose_baseline(totals, "level", wanted))
+    except StudyError as error:
+        (problem,) = error.problems
+        cause = f"the data analysed has no {level_name(name, wanted)}"
+        raise StudyError(Problem(cause, problem.remedy, place="baseline")) from None
+    codes = totals.index.to_numpy().argsort()[seen]
+    return Predictor(numbers, codes, tuple(map(level_text, levels)), baseline)
+
+
+def warn_of_notes(data: AnalysisData, terms: "pd.DataFrame") -> None:
+    """One warning for each different note in a table of terms, naming the outcomes and terms that have it."""
+    for note, noted in terms.groupby("note", sort=False):
+        whole = noted["outcome"].value_counts().eq(terms["outcome"].value_counts())
+        places = [
+            str(outcome) if whole[outcome] else f"{outcome} ({listing(rows['term'], 5)})"
+            for outcome, rows in noted.groupby("outcome", sort=False, observed=True)
+        ]
+        data.warn(f"{listing(places, 5)}: {note}.")

@@ -1,0 +1,122 @@
+"""Gathers each outcome's fit into a regression's result tables, and warns of what their notes say."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from epi_udfs.regression.comparison import NOT_NESTED, NotedTest, null_fit, term_tests, tests_table
+from epi_udfs.regression.design import Design
+from epi_udfs.regression.fitting import Fit
+from epi_udfs.regression.formula import term_text
+from epi_udfs.regression.summary import spline_table, summarise
+from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
+from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.regression.curve_keys import Prediction
+from lexisflow.analyses.regression.curves import Curves, Measure
+from lexisflow.analyses.regression.formulas import warn_of_notes
+from lexisflow.analyses.regression.keys import Regression
+from lexisflow.core.errors import Problem, StudyError, listing
+
+_DESCRIPTIONS = {
+    "_fit": "How well the model fits.",
+    "_tests": "Tests of the model, of each term, and against simpler models.",
+    "_splines": "The knots and degrees of freedom of each spline.",
+    "_predictions": "The model's value along a variable, with pointwise Wald limits.",
+    "_contrasts": "Comparisons of two profiles, with pointwise Wald limits.",
+}
+
+
+@dataclass
+class FitTables:
+    data: AnalysisData
+    analysis: Regression
+    _parts: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    _warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def _add(self, suffix: str, outcome: str, table: pd.DataFrame) -> None:
+        table.insert(0, "outcome", pd.array([outcome] * len(table), dtype="str"))
+        self._parts[suffix].append(table)
+
+    def warn(self, outcome: str, message: str) -> None:
+        """Outcomes with the same message share one warning."""
+        self._warnings[message].append(outcome)
+
+    def add_fit(
+        self,
+        outcome: str,
+        rows: pd.DataFrame,
+        design: Design,
+        fit: Fit,
+        statistics: Mapping[str, float],
+        counts: Mapping[str, float],
+        units: float,
+        tests: Mapping[str, NotedTest] | None = None,
+    ) -> None:
+        """`statistics` and `counts` are the kind's own columns of the fit table. R^2 is over `units`."""
+        analysis, events = self.analysis, fit.likelihood.events
+        profile = analysis.interval == "profile"
+        self._add("", outcome, summarise(design, fit, self.data.outline.confidence, profile=profile))
+        if design.splines:
+            self._add("_splines", outcome, spline_table(design, fit))
+        self._warn_of_design(outcome, design)
+
+        null, parameters = null_fit(design, fit), fit.freedom.sum()
+        measures = {
+            **statistics,
+            "aic": 2 * (parameters - fit.loglik),
+            "log_likelihood": fit.loglik,
+            "r_squared": 0.0 - np.expm1(-2 * (fit.loglik - null.loglik) / units) if null.converged else np.nan,
+        }
+        note = NO_EVENTS_AT_ALL if not events.any() else None if fit.converged else NOT_CONVERGED
+        row = {**(dict.fromkeys(measures, np.nan) if note else measures), "parameters": parameters, **counts}
+        self._add("_fit", outcome, pd.DataFrame([row]).assign(note=pd.array([note], dtype="str")))
+
+        simpler = {}
+        for formula in analysis.simpler_formulas():
+            try:
+                simpler[formula.text] = analysis.design(self.data, rows, events, formula=formula).matrix
+            except StudyError as error:
+                raise StudyError(*(Problem(p.cause, p.remedy, place="against") for p in error.problems)) from None
+        found = term_tests(design, fit, simpler, null)
+        for test in found.loc[found["note"] == NOT_NESTED, "test"]:
+            self.warn(outcome, f"there is no test {test}, because {NOT_NESTED}")
+        self._add("_tests", outcome, pd.concat([found, tests_table(tests or {})]))
+
+    def _warn_of_design(self, outcome: str, design: Design) -> None:
+        for term, columns in design.terms.items():
+            if not len(columns):
+                self.warn(outcome, f"{term_text(term)} has no row, because a variable in it has one level")
+            for factor in term:
+                knots = [len(s.knots) for s in design.splines if factor.label in s.name and s.columns[0] in columns]
+                if factor.kind == "ns" and knots and max(knots) < factor.size:
+                    self.warn(outcome, f"{factor.text} has fewer knots than asked for, as its events are tied")
+
+    def add_curves(
+        self,
+        key: str,
+        outcome: str,
+        design: Design,
+        fit: Fit,
+        wanted: Mapping[str, Prediction],
+        measure: Measure,
+    ) -> None:
+        for name, keys in wanted.items():
+            table = Curves(self.data, design, fit).table(name, keys, measure, f"{key}.{name}")
+            for note in table["note"].dropna().unique():
+                self.warn(outcome, f"{key}.{name} has points with the note '{note}'")
+            self._add(f"_{key}", outcome, table)
+
+    def finished(self, description: str) -> dict[str, ResultTable]:
+        if not self._parts:
+            cause = "nothing is left to fit the model to"
+            remedy = "Check that its variables are not always missing, and that the study keeps some data."
+            raise StudyError(Problem(cause, remedy, place="formula"))
+        frames = {suffix: pd.concat(parts, ignore_index=True) for suffix, parts in self._parts.items()}
+        warn_of_notes(self.data, frames[""])
+        for message, outcomes in self._warnings.items():
+            self.data.warn(f"{listing(dict.fromkeys(outcomes))}: {message}.")
+        described = {"": description, **_DESCRIPTIONS}
+        return {suffix: ResultTable(frames[suffix], text) for suffix, text in described.items() if suffix in frames}

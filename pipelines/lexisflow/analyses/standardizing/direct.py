@@ -1,0 +1,189 @@
+"""The three tables of a direct standardisation. Arrays are age bands by groups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epi_udfs.numerics import Floats, per_unit, share, sum_by
+from epi_udfs.standardization import DirectInterval, WeightedRate, cumulative_risk
+from lexisflow.analyses.base import AnalysisData
+from lexisflow.analyses.cells import levels
+from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, notes, numbers, warn_of_notes
+from lexisflow.analyses.comparing.crosstabs import against_baseline, ratio_notes
+from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand
+from lexisflow.analyses.standardizing.reference_rates import band_rates
+from lexisflow.core.errors import Problem, StudyError
+from lexisflow.core.limits import MOST_STANDARDIZED_CELLS
+from lexisflow.core.section import Level
+
+EMPTY_BANDS = "some age bands have no person-time and count as a rate of 0, so this is too low"
+NO_EVENTS = "no events"
+
+
+@dataclass(frozen=True)
+class ByBand:
+    bands: Sequence[WeightedBand]
+    events: Floats
+    years: Floats
+    expected: Floats
+
+    @property
+    def span(self) -> Span:
+        return Span(self.bands[0].span.low, self.bands[-1].span.high)
+
+
+class Standardizing:
+    def __init__(
+        self, data: AnalysisData, outcomes: Sequence[str], by: Sequence[str], interval: DirectInterval
+    ) -> None:
+        self.data, self.outcomes, self.by, self.interval = data, outcomes, by, interval
+        self.confidence = data.outline.confidence
+        self.cells = levels.drop_missing(data, data.cells(outcomes, [*by, "age"]), ["age"])
+        self.group = group_numbers(self.cells, ["outcome", *by])
+        first = np.unique(self.group, return_index=True)[1]
+        self.groups = self.cells[["outcome", *by]].take(first).reset_index(drop=True)
+
+    def rates(
+        self, bands: Sequence[WeightedBand], standard: Mapping[Span, float], per: float
+    ) -> tuple[pd.DataFrame, WeightedRate]:
+        """An empty `standard` means the internal one."""
+        sums = self._by_band([band for band in bands if band.weight != 0])
+        if not sums.bands:
+            cause = "there is no person-time at the ages that the standard gives weight to"
+            raise StudyError(Problem(cause, "Check the breaks of age and the weights.", place="standard"))
+        weighted_ages = self.cells["age"].isin([level for band in sums.bands for level in band.levels])
+        outside = ~weighted_ages & (self.cells["person_years"] > 0)
+        levels.leave_out(self.data, self.cells, outside, "the ages that have no weight in the standard")
+        if standard:
+            weights = np.array([[band.weight] for band in sums.bands], dtype=float)
+            self._warn_of_coverage(sums, standard)
+        else:
+            weights = pd.DataFrame(sums.years.T).groupby(self.groups["outcome"]).transform("sum").to_numpy().T
+        weights = share(weights, weights.sum(axis=0))
+        weighted = WeightedRate.of(sums.events, sums.years, weights)
+        rate = weighted.estimate(self.interval, self.confidence)
+        table = self._totals(sums).assign(
+            rate=rate.value * per,
+            std_error=np.sqrt(weighted.variance) * per,
+            ci_low=rate.low * per,
+            ci_high=rate.high * per,
+        )
+        if self.data.outline.has_reference or self.data.outline.with_expected:
+            reference = self._reference_rate(sums, weights)
+            table = table.assign(**estimate_columns("cmf", [per_unit(each, reference) for each in rate]))
+        table["note"] = notes(self._reasons(sums, weights))
+        warn_of_notes(self.data, table, self.by, quiet=[NO_EVENTS])
+        return table, weighted
+
+    def cumulative(self, bands: Sequence[WeightedBand], *, keep_end: bool) -> pd.DataFrame:
+        """No rows when no closed band has any time."""
+        sums = self._by_band(bands, keep_end=keep_end)
+        has_rows = bool(sums.bands)
+        if not has_rows:
+            sums = ByBand([WeightedBand(Span(0, 1), 1, ())], *np.zeros((3, 1, len(self.groups))))
+        widths = np.array([[band.weight] for band in sums.bands], dtype=float)
+        rate = WeightedRate.of(sums.events, sums.years, widths).estimate(self.interval, self.confidence)
+        table = self._totals(sums).assign(
+            **estimate_columns("cumulative_rate", rate, main=True),
+            **estimate_columns("cumulative_risk", cumulative_risk(rate)),
+            note=notes(self._reasons(sums, widths)),
+        )
+        return table if has_rows else table.head(0)
+
+    def ratios(self, rates: pd.DataFrame, weighted: WeightedRate, wanted: Mapping[str, Level]) -> pd.DataFrame:
+        """Each group against the one with the baseline's levels, and the same levels of the rest of `by`."""
+        compared = list(wanted or self.by[:1])
+        rows = rates.dropna(subset=compared) if compared else rates.head(0)
+        at_baseline, names = np.zeros(len(rows), dtype=bool), np.full(len(rows), "", dtype=object)
+        for positions in rows.groupby("outcome", sort=False).indices.values():
+            own = rows.take(positions)
+            chosen = {name: levels.choose_baseline(own, name, wanted.get(name)) for name in compared}
+            at_baseline[positions] = np.all([own[name] == level for name, level in chosen.items()], axis=0)
+            names[positions] = ", ".join(map(levels.level_name, chosen, chosen.values()))
+        family = group_numbers(rows, ["outcome", *(name for name in self.by if name not in compared)])
+        partners = np.full(len(rows), -1)
+        partners[family[at_baseline]] = rows.index[at_baseline]
+        partner = partners[family]
+        ratio = weighted.take(rows.index).ratio_to(weighted.take(partner), self.interval, self.confidence)
+        value, *limits = (np.where(partner < 0, np.nan, each) for each in ratio)
+        gappy = (rates["note"] == EMPTY_BANDS).to_numpy()
+        reasons = ratio_notes(value, at_baseline, rows["observed"]) | {
+            "this group or its baseline has empty age bands, which distorts the ratio": ~at_baseline
+            & (gappy[rows.index] | gappy[partner])
+        }
+        estimate = against_baseline([value, *limits], at_baseline, 1)
+        table = rows[["outcome", *self.by]].assign(
+            baseline=pd.array(names, dtype="str"),
+            person_years=rows["person_years"],
+            observed=rows["observed"],
+            **estimate_columns("ratio", estimate, main=True),
+            note=notes(reasons),
+        )
+        return table.reset_index(drop=True)
+
+    def _by_band(self, bands: Sequence[WeightedBand], *, keep_end: bool = False) -> ByBand:
+        """Without the bands at either end in which nobody in the study has any time."""
+        band = self.cells["age"].map({level: i for i, each in enumerate(bands) for level in each.levels})
+        inside = band.notna().to_numpy()
+        shape = len(bands), len(self.groups)
+        if shape[0] * shape[1] > MOST_STANDARDIZED_CELLS:
+            cause = f"{shape[1]:,} groups in {shape[0]:,} age bands are too many to standardise"
+            raise StudyError(Problem(cause, "Use fewer variables, outcomes or bands.", place="by"))
+        place = band[inside].to_numpy(dtype=np.intp) * shape[1] + self.group[inside]
+        events, years, expected = (
+            sum_by(place, numbers(self.cells, name)[inside], shape[0] * shape[1]).reshape(shape)
+            for name in ("observed", "person_years", "expected")
+        )
+        (lived,) = np.nonzero(years.any(axis=1))
+        kept = slice(lived[0], None if keep_end else lived[-1] + 1) if len(lived) else slice(0)
+        return ByBand(bands[kept], events[kept], years[kept], expected[kept])
+
+    def _totals(self, sums: ByBand) -> pd.DataFrame:
+        window = Span(*self.data.variable("age").window)
+        return self.groups.assign(
+            age_from=float(max(sums.span.low, window.low)),
+            age_to=float(min(sums.span.high, window.high)),
+            person_years=sums.years.sum(axis=0),
+            observed=sums.events.sum(axis=0).astype(self.cells["observed"].to_numpy().dtype),
+        )
+
+    def _reasons(self, sums: ByBand, weights: Floats) -> dict[str, ArrayLike]:
+        none = sums.events.sum(axis=0) == 0
+        return {
+            "no person-time at these ages": ~sums.years.any(axis=0),
+            EMPTY_BANDS: ((sums.years == 0) & (weights > 0)).any(axis=0),
+            "no events, so the limits are the gamma ones": none & (self.interval == "log"),
+            NO_EVENTS: none,
+        }
+
+    def _warn_of_coverage(self, sums: ByBand, standard: Mapping[Span, float]) -> None:
+        used = sum(band.weight for band in sums.bands) / sum(standard.values())
+        if used < 1 - 1e-9:
+            self.data.warn(
+                f"The rates are truncated to ages {sums.span}, which hold {100 * used:.5g}% of the "
+                "standard's weight. Compare them only with rates for the same ages."
+            )
+        age = self.data.variable("age")
+        lowest = min(band.levels[0] for band in sums.bands)
+        covered = Span(max(lowest, age.window[0]), min(age.last_band_end or np.inf, age.window[1]))
+        first, last = sums.bands[0], sums.bands[-1]
+        if covered.low > first.span.low:
+            self._warn_of_part(first.span, f"starts at {covered.low:g}")
+        if covered.high < last.span.high < np.inf:
+            self._warn_of_part(last.span, f"ends at {covered.high:g}")
+
+    def _warn_of_part(self, span: Span, edge: str) -> None:
+        self.data.warn(f"Follow-up {edge}, but is given the standard's whole weight for ages {span}.")
+
+    def _reference_rate(self, sums: ByBand, weights: Floats) -> Floats:
+        """With the same weights. Without a population, a band in which a group has no time has no known rate."""
+        rates = share(sums.expected, sums.years)
+        if self.data.outline.has_population:
+            window = Span(*self.data.variable("age").window)
+            ages = [(max(band.span.low, window.low), min(band.span.high, window.high)) for band in sums.bands]
+            pooled = band_rates(self.data, self.outcomes, self.groups, ages)
+            rates = np.where(np.isnan(pooled), rates, pooled)
+        return np.where((sums.years > 0) | np.isfinite(rates), weights * rates, 0.0).sum(axis=0)

@@ -1,0 +1,141 @@
+"""The keys that analyses on a time scale share, and what can be checked from the study file alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from lexisflow.analyses.base import Analysis
+from lexisflow.analyses.regression.formulas import TERM_COLUMNS, FormulaAnalysis, mean_columns
+from lexisflow.core import limits
+from lexisflow.core.errors import Problem, suggestion
+from lexisflow.core.outline import Design, Outline
+from lexisflow.core.section import Invalid, Names
+from lexisflow.core.ticks import decimal_year, duration_ticks
+
+
+def _date_as_year(value: Any) -> Any:
+    return decimal_year(value) if type(value) is date else value
+
+
+def _ascending(times: tuple[float, ...]) -> tuple[float, ...]:
+    if not 0 < len(times) <= limits.MOST_BREAKS:
+        raise Invalid(f"there are {len(times):,} times", f"Give from 1 to {limits.MOST_BREAKS:,}.")
+    if any(duration_ticks(a) >= duration_ticks(b) for a, b in pairwise(times)):
+        raise Invalid("the times do not ascend", "Give each once, in order.")
+    return times
+
+
+Time = Annotated[
+    float,
+    Field(strict=True, ge=0, le=10_000),
+    BeforeValidator(_date_as_year, json_schema_input_type=float | date),
+]
+Times = Annotated[tuple[Time, ...], AfterValidator(_ascending)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+
+
+class OnScale(Analysis):
+    """An analysis of episodes."""
+
+    scale: str = "followup"
+    """The time scale: followup, age, period, or one declared under [scales]."""
+
+    designs: ClassVar[tuple[Design, ...]] = ("cohort",)
+    reads_rows: ClassVar[bool] = True
+    takes_recurrent: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_are_for_period(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("scale") != "period":
+            times = keys["times"] if isinstance(keys.get("times"), list) else []
+            if any(isinstance(time, date) for time in [keys.get("start"), *times]):
+                raise Invalid("a date is a time only on the scale period", 'Give years, or scale = "period".')
+        return keys
+
+    def chosen_outcomes(self, outline: Outline) -> tuple[str, ...]:
+        chosen = super().chosen_outcomes(outline)
+        return self.outcomes or tuple(o for o in chosen if self.takes_recurrent or o not in outline.recurrent)
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        yield from super().problems(outline)
+        if self.scale == "age" and "age" not in outline.time_scales:
+            yield Problem("age needs each person's birth", "Add `birth` to [cohort].", place="scale")
+        elif self.scale not in outline.time_scales:
+            remedy = suggestion(self.scale, outline.time_scales)
+            yield Problem(f"there is no time scale '{self.scale}'", remedy, place="scale")
+        chosen = self.chosen_outcomes(outline)
+        if not self.takes_recurrent:
+            for name in (name for name in chosen or outline.outcomes if name in outline.recurrent):
+                cause = f"'{name}' can happen more than once, and '{self.kind}' is about a first event"
+                yield Problem(cause, 'Use an outcome with count = "first".', place="outcomes")
+
+    def on_scale(self) -> str:
+        """For the methods text."""
+        names = {"followup": "time since entry", "period": "calendar time"}
+        return f"with {names.get(self.scale, self.scale)} as the time scale"
+
+
+def changing_problems(outline: Outline, names: Sequence[str], key: str, remedy: str) -> Iterator[Problem]:
+    means = mean_columns(outline)
+    for name in (name for name in names if outline.variables[means.get(name, name)].changing):
+        cause = f"'{name}' changes during follow-up, so no fixed group of people has this risk"
+        yield Problem(cause, remedy, place=key)
+
+
+class CurveAnalysis(OnScale):
+    by: Names = ()
+    """The variables whose combinations each get a curve. They must be fixed during a spell."""
+    times: Times | None = None
+    """When to report, in years on the scale. The default is round numbers that cover the follow-up."""
+
+    def variables(self) -> Mapping[str, Sequence[str]]:
+        return {"by": self.by}
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        yield from super().problems(outline)
+        remedy = "Group by a covariate that is known at entry, or use 'cox' or 'rates', which follow changes."
+        yield from changing_problems(outline, self.by, "by", remedy)
+
+
+class ConditionalCurve(CurveAnalysis):
+    start: Time | None = None
+    """Begin at this time, among those who reach it free of the outcome."""
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        yield from super().problems(outline)
+        if self.start is not None and self.times and self.times[0] < self.start:
+            yield Problem("a time comes before `start`", "Remove it, or start earlier.", place="times")
+
+    def from_start(self) -> str:
+        return "" if self.start is None else f", conditional on reaching {self.start:.10g}"
+
+
+CURVE_COLUMNS = {
+    "time": "Years on the analysis's time scale; a decimal year for period.",
+    "at_risk": "People at risk at this time: entered before it, and not yet left.",
+    "observed": "Events since the previous row of the curve.",
+}
+
+
+class HazardsAnalysis(OnScale, FormulaAnalysis):
+    fetches_rows: ClassVar[bool] = True
+    suffixes: ClassVar[tuple[str, ...]] = ("", "_fit", "_tests")
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        faults = list(super().problems(outline))
+        yield from faults
+        if not faults and not self.parsed.terms:
+            yield Problem("the formula has no variable", "Name at least one.", place="formula")
+
+
+HAZARDS_COLUMNS = {
+    **TERM_COLUMNS,
+    "persons": "People in the fit.",
+    "log_likelihood": "The log partial likelihood at the estimates.",
+    "person_years_lost": "Time left out because a variable was missing.",
+    "events_lost": "Events left out because a variable was missing.",
+}

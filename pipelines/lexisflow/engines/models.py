@@ -1,0 +1,90 @@
+"""The files in sql/: read, bound to a study's names and values as syntax trees, and asked for their inputs."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import sqlglot
+from sqlglot import exp
+
+from lexisflow.core.ticks import FAR, YEAR
+from lexisflow.engines.engine import Storage
+from lexisflow.engines.quoting import table
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# The wheel carries sql/ inside the package; a checkout keeps it at the top.
+SQL_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parents[1] / "sql"
+_STORAGE_LINE = re.compile(r"^-- storage: (view|shared|rows|cells)$", re.MULTILINE)
+_CONSTANTS = {"year": YEAR, "far": FAR}
+
+Parameter = exp.Expr | int | float | str | bool | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """One SELECT. Its opening comment describes it, and `-- storage:` says how it is kept."""
+
+    name: str
+    description: str
+    storage: Storage
+    query: exp.Query
+
+    def bind(self, tables: Mapping[str, str | exp.Query] | None = None, **values: Parameter) -> exp.Query:
+        """The query with each `$name` given its value, and inputs swapped for other tables or queries."""
+        query = self.query.copy()
+        for node in list(query.find_all(exp.Table)):
+            if (other := (tables or {}).get(_name_of(node))) is not None:
+                source = table(other) if isinstance(other, str) else other.subquery()
+                node.replace(exp.alias_(source, node.alias_or_name, table=True, copy=False))
+        _fill(query, values)
+        return query
+
+
+def fragment(template: str, **values: Parameter) -> Any:
+    """A piece of the project's own SQL as a tree, with each `$name` given its value."""
+    tree = _parsed(template).copy()
+    _fill(tree, values)
+    return tree
+
+
+@cache
+def _parsed(text: str) -> exp.Expr:
+    return sqlglot.parse_one(text, read="duckdb")
+
+
+def _fill(tree: exp.Expr, values: Mapping[str, Parameter]) -> None:
+    for parameter in list(tree.find_all(exp.Placeholder)):
+        name = parameter.name
+        parameter.replace(_as_operand(values[name] if name in values else _CONSTANTS[name]))
+
+
+def _as_operand(value: Parameter) -> exp.Expr:
+    node = exp.convert(value, copy=True)
+    needs_brackets = isinstance(node, exp.Binary | exp.Unary | exp.Predicate) or node.name.startswith("-")
+    return exp.paren(node, copy=False) if needs_brackets else node
+
+
+def _name_of(node: exp.Table) -> str:
+    return f"{node.db}.{node.name}" if node.db else node.name
+
+
+@cache
+def model(name: str) -> Model:
+    """The model in sql/*/NAME.sql."""
+    (path,) = SQL_FOLDER.glob(f"*/{name}.sql")
+    text = path.read_text(encoding="utf-8")
+    storage = _STORAGE_LINE.search(text)
+    if storage is None:
+        raise ValueError(f"{path} has no '-- storage:' line")
+    description = " ".join(line.removeprefix("--").strip() for line in text[: storage.start()].splitlines())
+    query = _parsed(text[storage.end() :])
+    return Model(name, description, cast(Storage, storage[1]), cast(exp.Query, query))
+
+
+def inputs_of(query: exp.Expr) -> tuple[str, ...]:
+    """The tables a query reads, which is its lineage."""
+    own = {cte.alias for cte in query.find_all(exp.CTE)}
+    return tuple(sorted({_name_of(node) for node in query.find_all(exp.Table) if node.name} - own))

@@ -1,0 +1,127 @@
+"""A step for each source, and the way back from a row of it to the user's file."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from sqlglot import exp
+
+from lexisflow.core.errors import Problem, counted
+from lexisflow.core.tables import TableDoc
+from lexisflow.engines.models import fragment
+from lexisflow.followup.binding.plan import Plan, table_of_rows
+from lexisflow.intake.loaded import locate
+from lexisflow.intake.source import Source
+from lexisflow.intake.use import Use
+from lexisflow.study.expressions import bare_column, columns_in
+from lexisflow.workflow.built import Built
+from lexisflow.workflow.step import Step
+from lexisflow.workflow.workspace import Workspace
+
+FIRST_ROWS = 5
+_INTAKE = TableDoc(
+    "Values that were interpreted while the sources were read.",
+    {
+        "source": "The file or table.",
+        "column": "Its column.",
+        "note": "What was done.",
+        "rows": "The rows it was done to.",
+    },
+)
+
+
+def add_sources(plan: Plan) -> None:
+    sources = {plan.untyped.table_name(source): source for source in plan.study.sources().values()}
+    for name, source in sources.items():
+        plan.steps[name] = _source_step(plan, name, source)
+
+    def gather_notes(workspace: Workspace) -> Built:
+        notes = [
+            (source.label, note["column"], note["note"], note["rows"])
+            for name, source in sources.items()
+            for note in workspace.built[name].details["notes"]
+        ]
+        table = table_of_rows(notes, source="string", column="string", note="string", rows="int64")
+        workspace.db.put("audit.intake", table)
+        return Built({"audit.intake": _INTAKE})
+
+    plan.add("audit.intake", _INTAKE.description, gather_notes, recipe=None, inputs=sources)
+
+
+def _source_step(plan: Plan, name: str, source: Source) -> Step:
+    study = plan.study
+    uses = [use for use in plan.untyped.uses.values() if use.source == source]
+
+    def bare(role: str) -> list[str]:
+        return sorted({column for use in uses if use.role == role and (column := bare_column(use.text))})
+
+    columns = sorted({column for use in uses for column in columns_in(use.text)})
+    hints = {f"{role}s": bare(role) for role in ("id", "time", "code", "number", "band")}
+
+    def run(workspace: Workspace) -> Built:
+        # Imported here, so that listing a study's steps loads no reader.
+        from lexisflow.engines.spark import SparkEngine
+        from lexisflow.intake.load import load_source
+
+        workspace.db.execute("create schema if not exists sources")
+        if isinstance(workspace.engine, SparkEngine) and source.on_cluster:
+            from lexisflow.followup.binding.cluster_source import open_on_cluster
+
+            loaded = open_on_cluster(workspace.engine, source, name, columns)
+        else:
+            use = Use(columns=columns, **hints)
+            loaded = load_source(
+                workspace.db, source, folder=study.folder, table=name, private=workspace.folder, use=use
+            )
+        return Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=asdict(loaded))
+
+    return Step(
+        name,
+        "sources",
+        f"The columns in use of {source.label}, typed.",
+        inputs=(),
+        recipe=repr((source.model_dump_json(), columns, hints, study.run.engine)),
+        run=run,
+        stamp=lambda: source.stamp(study.folder),
+    )
+
+
+def faulty_rows(
+    plan: Plan,
+    workspace: Workspace,
+    source: Source | None,
+    rows: exp.Query,
+    count: int,
+    cause: str,
+    remedy: str,
+) -> Problem:
+    """Names the first of `rows`, a query with the one column `_row`."""
+    first = fragment("select distinct _row from faulty order by _row limit $n", n=FIRST_ROWS)
+    first = first.from_(rows.subquery("faulty"), copy=False)
+    numbers = [number for (number,) in workspace.engine.rows(first)]
+    return row_problem(plan, workspace, source, numbers, count, cause, remedy)
+
+
+def row_problem(
+    plan: Plan,
+    workspace: Workspace,
+    source: Source | None,
+    rows: Sequence[int],
+    count: int,
+    cause: str,
+    remedy: str,
+) -> Problem:
+    place = locate(workspace.built[plan.untyped.table_name(source)].details, rows[:FIRST_ROWS])
+    more = " and more" if count > min(len(rows), FIRST_ROWS) else ""
+    label = (source or plan.study.main.source).label
+    return Problem(f"{cause} in {counted(count, 'row')}", remedy, label, place + more)
+
+
+def set_aside(plan: Plan, workspace: Workspace, source: Source | None, name: str, rows: exp.Query) -> str:
+    """Writes `rows` (`_row` and `reason`) to the private working area, and says so."""
+    from lexisflow.intake.rejected import write_rejected
+
+    workspace.engine.build("rejected_rows", rows, "cells")
+    details = workspace.built[plan.untyped.table_name(source)].details
+    path = write_rejected(workspace.db, "select * from rejected_rows order by _row", workspace.folder, name, details)
+    workspace.db.drop("rejected_rows")
+    return f"The rows are listed in {path.relative_to(workspace.folder.parent)}."

@@ -1,0 +1,1 @@
+"""The finished cells: named, accounted for, and handed to the analyses."""

@@ -1,0 +1,208 @@
+"""The flow table, and the checks that no spell, person-year or event went astray."""
+
+from collections.abc import Iterator
+from math import isclose
+
+from sqlglot import exp
+
+from lexisflow.core.errors import Problem, counted, listing
+from lexisflow.core.tables import COMMON_COLUMNS, TableDoc
+from lexisflow.core.ticks import YEAR
+from lexisflow.engines.models import fragment
+from lexisflow.followup.binding.plan import Plan
+from lexisflow.followup.binding.sources import faulty_rows, set_aside
+from lexisflow.followup.people.links import EXCLUDE_REMEDY
+from lexisflow.followup.people.outcomes import outcome_ids
+from lexisflow.workflow.built import Built
+from lexisflow.workflow.step import Check, Verdict
+from lexisflow.workflow.workspace import Workspace
+
+INVALID_SPELLS = {
+    "missing_id": "the id is missing",
+    "missing_time": "a time (birth, entry or exit) is missing",
+    "exit_before_entry": "exit is before entry",
+    "entry_before_birth": "entry is before birth",
+    "impossible_time": "a time is thousands of years away, as with the code 9999-12-31,",
+    "overlap": "spells of one person overlap",
+}
+FLOW_STEPS = (
+    "read",
+    "where",
+    "no_person",
+    *INVALID_SPELLS,
+    "invalid",
+    "missing_event_date",
+    "same_day",
+    "half_day",
+    "before_entry",
+    "outside_follow_up",
+    "window",
+    "outside_reference",
+    "only",
+    "latency",
+    "after_first_event",
+    "kept",
+)
+_LONGEST_LIFE = 125
+_ID_REMEDY = "If each row is a different person, remove `id`. Otherwise the rows are at fault. "
+_FLOW = TableDoc(
+    "For each outcome: what was read, what each rule removed, and what was kept.",
+    {
+        "outcome": COMMON_COLUMNS["outcome"],
+        "step": "read, the rule that removed something, or kept. read is the sum of all the others.",
+        "spells": "Rows of the main table. A rule counts those that it removed whole.",
+        "person_years": "Time, in years of 365.25 days. Negative for half_day, which adds time.",
+        "events": "Events of this outcome.",
+    },
+)
+_CODES = TableDoc(
+    "The codes that belong to none of the study's causes.",
+    {
+        "code": "The code as written; NULL if missing.",
+        "revision": "Its revision.",
+        "events": "Events read with it.",
+    },
+)
+
+
+def add_spell_totals(plan: Plan) -> None:
+    cohort = plan.study.cohort
+    assert cohort
+    invalid = exp.select("spell as _row").from_("spells")
+
+    def tally(workspace: Workspace) -> Built:
+        rows = workspace.engine.rows(
+            """select fault, sum(spells), sum(half_days), max(case when emptied_by is null then longest end)
+               from spell_totals where risk_group = 0 group by fault"""
+        )
+        faults = {fault: int(spells) for fault, spells, _, _ in rows if fault in INVALID_SPELLS}
+        half_days, longest = next(((half, most or 0) for fault, _, half, most in rows if fault is None), (0, 0))
+        warnings = []
+        if faults:
+            listed = invalid.select("fault as reason").where(exp.column("fault").isin(*faults))
+            where = set_aside(plan, workspace, None, "spells", listed)
+            warnings.append(f"Set aside as invalid: {counted(sum(faults.values()), 'spell')}. {where}")
+        if half_days:
+            warnings.append(f"Given half a day, since entry and exit coincide: {counted(half_days, 'spell')}.")
+        if longest > _LONGEST_LIFE * YEAR:
+            what = "reaches an age of" if cohort.birth else "lasts"
+            warnings.append(
+                f"Some follow-up {what} more than {_LONGEST_LIFE} years. Times must be dates or years, "
+                "and a code for a missing date must be declared."
+            )
+        return Built(warnings=tuple(warnings), details={"faults": faults})
+
+    def are_valid(workspace: Workspace) -> Verdict:
+        faults = workspace.built["spell_totals"].details["faults"]
+        problems = [
+            faulty_rows(
+                plan,
+                workspace,
+                None,
+                invalid.where(exp.column("fault").eq(fault)),
+                faults[fault],
+                cause,
+                _ID_REMEDY * (fault in ("overlap", "missing_id")) + EXCLUDE_REMEDY,
+            )
+            for fault, cause in INVALID_SPELLS.items()
+            if fault in faults and cohort.on_invalid == "error"
+        ]
+        return Verdict(counted(sum(faults.values()), "invalid spell"), tuple(problems))
+
+    plan.add_model(
+        "spell_totals",
+        values={"oldest_from": exp.column("birth" if cohort.birth else "start")},
+        recipe=cohort.on_invalid,
+        finish=tally,
+        checks=[Check("spells_are_valid", "No invalid spell is left in.", are_valid)],
+    )
+
+
+def events_have_dates(plan: Plan) -> Check:
+    study = plan.study
+    undated = fragment("select source_row as _row from dated_events where lost_to = 'missing_event_date'")
+
+    def run(workspace: Workspace) -> Verdict:
+        assert study.cohort
+        counts = dict(
+            workspace.engine.rows(undated.select("outcome_id", "count(*)", append=False).group_by("outcome_id"))
+        )
+        problems = [
+            faulty_rows(
+                plan,
+                workspace,
+                study.events[name].source,
+                undated.where(exp.column("outcome_id").eq(number)),
+                counts[number],
+                f"an event of {name} has no date",
+                EXCLUDE_REMEDY,
+            )
+            for name, number in outcome_ids(study).items()
+            if number in counts and study.cohort.on_invalid == "error"
+        ]
+        return Verdict(f"{counted(sum(counts.values()), 'event')} without a date", tuple(problems))
+
+    return Check("events_have_dates", "No event without a date is left in.", run)
+
+
+def _imbalances(plan: Plan, workspace: Workspace, totals: str) -> Iterator[str]:
+    study = plan.study
+    time = "ticks" if study.cohort else "person_years"
+    read_rows = workspace.built[plan.untyped.table_name()].totals["rows"]
+    sides = ", ".join(
+        f"coalesce(sum({figure}) filter (step {test} 'read'), 0)"
+        for figure in ("spells", time, "events")
+        for test in ("=", "<>")
+    )
+    for number, *sums in workspace.db.rows(f"select outcome_id, {sides} from {totals} group by 1 order by 1"):
+        pairs = {"spells": sums[0:2], "time": sums[2:4], "events": sums[4:6], "rows": [read_rows, sums[0]]}
+        for what, (read, accounted) in pairs.items():
+            # Ticks are exact. A grouped table's figures are floats.
+            if read != accounted and (study.cohort or not isclose(read, accounted, rel_tol=1e-9)):
+                yield f"{list(study.events)[number]}: {what} read {read}, accounted for {accounted}"
+
+
+def add_flow(plan: Plan, totals: str) -> None:
+    """`totals` has outcome_id, step, spells, person_years and events."""
+
+    def balances(workspace: Workspace) -> Verdict:
+        if imbalances := list(_imbalances(plan, workspace, totals)):
+            return Verdict(listing(imbalances), fault=True)
+        return Verdict("what was read equals what was kept plus what each rule removed")
+
+    def something_is_left(workspace: Workspace) -> Verdict:
+        if workspace.db.value("select sum(spells) from audit.flow where step = 'kept'"):
+            return Verdict("some follow-up is kept")
+        removed = workspace.db.rows(
+            "select step, max(spells) from audit.flow where step <> 'kept' group by 1 order by 2 desc"
+        )
+        cause = f"nothing is left to analyse (rows: {listing(f'{step} {count:,}' for step, count in removed)})"
+        remedy = "Check the file, `where` and [window]."
+        return Verdict(cause, (Problem(cause, remedy, plan.study.main.source.label),))
+
+    steps = exp.values(list(enumerate(FLOW_STEPS)), alias="listed", columns=["position", "step"])
+    plan.add_model(
+        "flow",
+        "audit.flow",
+        {"totals": totals, "flow_steps": exp.select("*").from_(steps)},
+        finish=lambda _: Built({"audit.flow": _FLOW}),
+        checks=[
+            Check("flow_balances", "Spells, time and events read equal those kept plus those removed.", balances),
+            Check("something_is_left", "The rules have not removed everything.", something_is_left),
+        ],
+    )
+
+
+def add_code_audit(plan: Plan) -> None:
+    def published(workspace: Workspace) -> Built:
+        unmapped = workspace.db.rows("select coalesce(code, '(missing)'), events from audit.codes")
+        warnings = []
+        if unmapped:
+            events = counted(sum(events for _, events in unmapped), "event")
+            warnings.append(
+                f"In no cause of the code map: {events} with {counted(len(unmapped), 'code')}. See audit.codes."
+            )
+        return Built({"audit.codes": _CODES}, tuple(warnings))
+
+    if plan.study.causes:
+        plan.add_model("unmapped_codes", "audit.codes", finish=published)

@@ -1,0 +1,105 @@
+"""What an analysis is given: the cells of one study, and queries for its rows."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from lexisflow.core.outline import Variable
+from lexisflow.core.tables import PERSON_TIME
+from lexisflow.engines.engine import Sql
+from lexisflow.engines.models import fragment
+from lexisflow.engines.quoting import column, identifier, literal, table
+from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.cells import fit_rows
+from lexisflow.followup.cells.person_time import (
+    exact_sum,
+    named_cells,
+    read_variables,
+    sums,
+    tabulated,
+)
+from lexisflow.workflow.workspace import Workspace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REFERENCE_CELL = ("reference_group", "reference_age", "reference_period")
+
+
+class StudyData:
+    """Implements AnalysisData, which documents each method."""
+
+    def __init__(self, splicer: Splicer, workspace: Workspace, analysis: str) -> None:
+        self.outline = splicer.study.outline
+        self.engine = workspace.engine
+        self.warnings: list[str] = []
+        self._splicer, self._study, self._workspace, self._analysis = (
+            splicer,
+            splicer.study,
+            workspace,
+            analysis,
+        )
+
+    def variable(self, name: str) -> Variable:
+        return read_variables(self._study, self._workspace)[name]
+
+    def cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
+        if self._study.records:
+            counts = self._named("record_cells", "records")
+            return self._summed(counts, outcomes, by, records=fragment("cast(sum(records) as bigint)"))
+        means = {
+            mean: fragment(
+                "$dose_years / $years",
+                dose_years=fragment("fsum($mean * person_years)", mean=column(mean)),
+                years=exact_sum(fragment("case when $mean is not null then person_years end", mean=column(mean))),
+            )
+            for variable in self.outline.variables.values()
+            if (mean := variable.mean)
+        }
+        return self._summed(table(PERSON_TIME), outcomes, by, **means)
+
+    def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
+        return self._summed(self._named("rated_cells", *_REFERENCE_CELL), outcomes, [*by, *_REFERENCE_CELL])
+
+    def reference(self, outcomes: Sequence[str]) -> "pd.DataFrame":
+        return self._workspace.db.frame(
+            """select outcome, rates.* exclude (outcome_id, matched)
+               from reference_rates as rates join outcomes using (outcome_id)
+               where list_contains(?, outcome)
+               order by outcome_id, reference_group, reference_age, reference_period""",
+            [list(outcomes)],
+        )
+
+    def episodes(self, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
+        return fit_rows.episodes(self._splicer, outcomes, variables, scale)
+
+    def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
+        return fit_rows.records(self._splicer, outcome, variables)
+
+    def keep_private(self, query: Sql) -> str:
+        path = self._workspace.folder / "samples" / f"{self._analysis}.parquet"
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        self.engine.build("private_rows", query, "cells")
+        self._workspace.db.execute(f"copy {identifier('private_rows')} to {literal(str(path))} (format parquet)")
+        self._workspace.db.drop("private_rows")
+        path.chmod(0o600)
+        return str(path.relative_to(self._workspace.folder.parent))
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def _named(self, cells: str, *further: str) -> exp.Expr:
+        figures = (column(name, "cells") for name in ("person_years", "observed", "expected", *further))
+        return named_cells(cells, tabulated(self._study)).select(*figures).subquery("named")
+
+    def _summed(self, cells: exp.Expr, outcomes: Sequence[str], by: Sequence[str], **more: exp.Expr) -> "pd.DataFrame":
+        figures = sums(self._workspace, PERSON_TIME) | more
+        keys = [column(name) for name in dict.fromkeys(by)]
+        declared = fragment("list_position($names, outcome)", names=exp.convert(list(self.outline.outcomes)))
+        query = exp.select("outcome", *keys, *(value.as_(name, quoted=True) for name, value in figures.items()))
+        query = query.from_(cells).where(exp.column("outcome").isin(*outcomes or [""])).group_by("outcome", *keys)
+        return self._workspace.db.frame(
+            query.order_by(declared, *(exp.Ordered(this=key, nulls_first=False) for key in keys))
+        )

@@ -1,0 +1,208 @@
+"""From cells with integer keys to results.person_time, by way of the reference rates."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from math import ceil, log10
+from typing import Any
+
+from sqlglot import exp
+
+from lexisflow.core.errors import listing
+from lexisflow.core.outline import Variable
+from lexisflow.core.tables import COMMON_COLUMNS, PERSON_TIME, TableDoc
+from lexisflow.engines.models import fragment, model
+from lexisflow.engines.quoting import column, table
+from lexisflow.followup.binding.plan import Plan
+from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.people.axes import GRID_SCALES, decoded, keyed_axes
+from lexisflow.followup.rates.check import one_rate_each
+from lexisflow.followup.rates.matching import match_key
+from lexisflow.study.definition import Study
+from lexisflow.workflow.built import Built
+from lexisflow.workflow.workspace import Workspace
+
+_IMPLAUSIBLE_SMR = 50
+# Fewer events than this, observed or expected, can give such an SMR by chance.
+_EVENTS_TO_JUDGE_BY = 5
+_MEAN_DIGITS = 9
+
+
+def exact_sum(name: str | exp.Expr) -> exp.Expr:
+    """Sums of floats depend on their order, and threads change that. Sums of integers do not.
+
+    Each value is held to 2^-63 in two integers, which is several times faster than as a decimal.
+    """
+    value = column(name) if isinstance(name, str) else name
+    scaled = fragment("cast($value as double) * $scale", value=value, scale=2**20)
+    return fragment(
+        """(cast(sum(cast(floor($x) as bigint)) as double)
+            + cast(sum(cast(($x - floor($x)) * $fine as bigint)) as double) / $fine) / $scale""",
+        x=scaled,
+        scale=2**20,
+        fine=2**43,
+    )
+
+
+def tabulated(study: Study) -> list[Variable]:
+    return [variable for variable in study.outline.variables.values() if variable.tabulated]
+
+
+def matched_levels(splicer: Splicer, query: exp.Select, values: dict[str, exp.Expr]) -> exp.Expr:
+    """The key by which the rows of a decoded query find their reference rates."""
+    reference, workspace = splicer.study.reference, splicer.workspace
+    matched = [values[name] for name in reference.match] if reference else []
+    if not matched:
+        return match_key([])
+    # The decoded values all come from small local tables, so their types can be asked for without the rows.
+    probe = query.select(*(value.as_(f"m{n}") for n, value in enumerate(matched)), append=False)
+    probe = probe.from_(fragment("(select 0 as cell_key) as keyed"), copy=False)
+    types = workspace.db.column_types(probe).values() if workspace else ["VARCHAR"] * len(matched)
+    return match_key([splicer.level_text(value, kind) for value, kind in zip(matched, types, strict=True)])
+
+
+def with_reference_group(query: exp.Select, matched: exp.Expr) -> exp.Select:
+    groups = fragment("(select distinct matched, reference_group from reference_rates) as rated")
+    return query.join(groups, on=fragment("$matched = rated.matched", matched=matched), join_type="left")
+
+
+def _cell_keys(splicer: Splicer, cells: str) -> exp.Query:
+    keys = exp.select("cell_key").distinct().from_(cells).subquery("keyed")
+    keyed = exp.select("keyed.cell_key as _cell_key").from_(keys)
+    query, values = decoded(keyed, splicer.study, keyed_axes(splicer.study))
+    matched = matched_levels(splicer, query, values)
+    named = [value.as_(name, quoted=True) for name, value in values.items()]
+    query = query.select(*named, matched.as_("_matched"), "rated.reference_group as _reference_group")
+    return with_reference_group(query, matched)
+
+
+def variable_column(variable: Variable) -> exp.Expr:
+    """In a query on `cells` joined to `cell_keys`."""
+    on_grid = variable.role == "scale" and variable.name in GRID_SCALES
+    return column(variable.name, "cells" if on_grid else "cell_keys")
+
+
+def named_cells(cells: str, variables: list[Variable]) -> exp.Select:
+    query = fragment(
+        """select outcomes.outcome from cells
+           join outcomes on cells.outcome_id = outcomes.outcome_id
+           join cell_keys on cells.cell_key = cell_keys._cell_key"""
+    )
+    query = query.from_(table(cells).as_("cells"), copy=False)
+    return query.select(*(variable_column(v).as_(v.name, quoted=True) for v in variables), copy=False)
+
+
+def sums(workspace: Workspace | None, cells: str) -> dict[str, exp.Expr]:
+    """Counts stay integers, unless a grouped table's have fractions."""
+    whole = workspace is None or workspace.db.columns(cells)["observed"] == "BIGINT"
+    observed = fragment("cast(sum(observed) as bigint)") if whole else exact_sum("observed")
+    return {
+        "person_years": exact_sum("person_years"),
+        "observed": observed,
+        "expected": exact_sum("expected"),
+    }
+
+
+def _study_cells(splicer: Splicer) -> exp.Query:
+    return model("study_cells").bind(None, **sums(splicer.workspace, "outcome_cells"))
+
+
+def _person_time(study: Study) -> exp.Query:
+    variables = tabulated(study)
+    query = named_cells("study_cells", variables).select("cells.person_years", "cells.observed", "cells.expected")
+    for number, variable in enumerate(v for v in variables if v.mean):
+        alias = f"doses_{number}"
+        same = [column(key, "cells").eq(column(key, alias)) for key in ("outcome_id", "cell_key", *GRID_SCALES)]
+        query = query.join(
+            table(f"exposures.{variable.name}_integral").as_(alias), on=exp.and_(*same), join_type="left"
+        )
+        # Rays that cancel leave a little rounding behind, which must not show as a dose.
+        digits = _MEAN_DIGITS - ceil(log10(max(map(abs, variable.breaks)) or 1))
+        mean = fragment(
+            "case when $band is not null then round(coalesce($integral, 0) / cells.person_years, $digits) + 0 end",
+            band=variable_column(variable),
+            integral=column("dose_years", alias),
+            digits=digits,
+        )
+        query = query.select(mean.as_(str(variable.mean), quoted=True))
+    return query.order_by("cells.outcome_id", *map(variable_column, variables))
+
+
+def _record_counts(study: Study) -> exp.Query:
+    # A matched set is a handful of people, so cells by set would all but list them.
+    sets = {getattr(analysis, "sets", None) for analysis in study.analyses.values()}
+    variables = [variable for variable in tabulated(study) if variable.name not in sets]
+    keys = [column("outcome_id", "cells"), *map(variable_column, variables)]
+    sums = [f"cast(sum(cells.{name}) as {kind}) as {name}" for name, kind in _RECORD_FIGURES.items()]
+    return named_cells("record_cells", variables).select(*sums).group_by("outcomes.outcome", *keys).order_by(*keys)
+
+
+_RECORD_FIGURES = {"person_years": "double", "observed": "bigint", "expected": "double", "records": "bigint"}
+
+
+def variable_comment(variable: Variable) -> str:
+    if variable.banded:
+        return f"The lower bound of the band of {variable.name}: -inf before the first break, NULL if unknown."
+    return f"The level of the {variable.role} {variable.name}."
+
+
+def read_variables(study: Study, workspace: Workspace) -> dict[str, Variable]:
+    """The outline's variables, with the bands that a grouped table turned out to have."""
+    found = dict(study.outline.variables)
+    for name, read in (workspace.built["grouped_rows"].details["bands"] if study.grouped else {}).items():
+        fields: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in read.items()}
+        found[name] = replace(found[name], **fields)
+    return found
+
+
+def _warnings(study: Study, totals: list[tuple[str, float, float, float | None]]) -> Iterator[str]:
+    if without := [name for name, _, observed, _ in totals if not observed]:
+        yield f"No event was counted for {listing(without)}. If some were expected, check the definition."
+    for name, _, observed, expected in totals:
+        if expected is None or max(observed, expected) < _EVENTS_TO_JUDGE_BY:
+            continue
+        if not expected / _IMPLAUSIBLE_SMR <= observed <= expected * _IMPLAUSIBLE_SMR:
+            unit = f"per = {study.reference.per:.10g}" if study.reference and study.reference.per else "their unit"
+            yield (
+                f"{name}: {observed:,.0f} observed against {expected:,.4g} expected is a ratio beyond "
+                f"{_IMPLAUSIBLE_SMR}-fold. Check that the reference rates are right for {unit}."
+            )
+
+
+def _published(study: Study, workspace: Workspace) -> Built:
+    variables = read_variables(study, workspace)
+    comments = {**COMMON_COLUMNS, "records": "Rows."} | {n: variable_comment(v) for n, v in variables.items()}
+    comments |= {v.mean: f"The person-time-weighted mean of {v.name}." for v in variables.values() if v.mean}
+    doc = TableDoc(
+        "Time at risk, observed and expected events for each outcome, in the study's finest cells.",
+        {name: comments[name] for name in workspace.db.columns(PERSON_TIME)},
+    )
+    sums = [exact_sum(name) for name in ("person_years", "observed", "expected")]
+    query = exp.select("outcome", *sums).from_(table(PERSON_TIME)).group_by("outcome")
+    by_name = {row[0]: row for row in workspace.db.rows(query)}
+    rows = [by_name.get(name, (name, 0, 0, None)) for name in study.events]
+    totals = {
+        "person_years": max(row[1] or 0 for row in rows),
+        "observed": sum(row[2] for row in rows),
+        "expected": sum(row[3] or 0 for row in rows),
+    }
+    details = {"variables": [asdict(variable) for variable in variables.values()]}
+    return Built({PERSON_TIME: doc}, tuple(_warnings(study, rows)), totals, details)
+
+
+def add_person_time(plan: Plan) -> None:
+    study = plan.study
+    cells = "record_cells" if study.records else "outcome_cells"
+    description = "What each cell key stands for, and which reference rates it matches."
+    plan.add_query("cell_keys", description, lambda splicer: _cell_keys(splicer, cells), "cells")
+    if not study.records:
+        plan.add_model("rated_cells", checks=[one_rate_each(study)] if study.reference else [])
+        plan.add_query("study_cells", model("study_cells").description, _study_cells, "view")
+    query = _record_counts(study) if study.records else _person_time(study)
+    plan.add_query(
+        PERSON_TIME,
+        "Person-years, observed and expected events, with each variable under its own name.",
+        lambda _: query,
+        "cells",
+        recipe=list(study.outline.variables.values()),
+        finish=lambda workspace: _published(study, workspace),
+    )

@@ -1,0 +1,1 @@
+"""Each person's spells, events and exposure histories."""

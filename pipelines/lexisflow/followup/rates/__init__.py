@@ -1,0 +1,1 @@
+"""Population rates: read, checked, and matched to every piece of time."""

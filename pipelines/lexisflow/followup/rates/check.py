@@ -1,0 +1,69 @@
+"""The check that every piece of time found exactly one rate, and the account of those that did not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from math import inf
+from typing import Any
+
+from lexisflow.core.errors import Problem, listing
+from lexisflow.engines.database import Database
+from lexisflow.engines.models import model
+from lexisflow.followup.rates.matching import describe_match
+from lexisflow.study.definition import Study
+from lexisflow.study.reference import Reference
+from lexisflow.workflow.step import Check, Verdict
+from lexisflow.workflow.workspace import Workspace
+
+_MOST_PROBLEMS = 10
+# So few person-years beyond the last period are likely to be the hours around New Year.
+_SLIVER = 10
+_OUTSIDE = 'Limit it with [window], or set outside = "nearest" or "exclude" in [reference].'
+_NEW_YEAR = " A year is 365.25 days, so 1 January can fall half a day before its decimal year."
+_NO_MATCH = "Make `match` give the cohort's own levels, or leave these people out with `where` or `only`."
+
+
+def one_rate_each(study: Study) -> Check:
+    def run(workspace: Workspace) -> Verdict:
+        assert study.reference
+        db = workspace.db
+        if unrated := db.rows(model("unrated_cells").bind()):
+            problems = islice(_problems(study.reference, db, unrated), _MOST_PROBLEMS)
+            return Verdict("some time found no rate", tuple(problems))
+        before, after = (db.value(f"select count(*) from {name}") for name in ("outcome_cells", "rated_cells"))
+        return Verdict(f"{before:,} cells became {after:,} when the rates were merged", fault=before != after)
+
+    return Check("one_rate_each", "Every piece of time found exactly one rate.", run)
+
+
+def _problems(reference: Reference, db: Database, unrated: list[tuple[Any, ...]]) -> Iterator[Problem]:
+    def levels(key: str) -> str:
+        return ", ".join(describe_match(list(reference.match), key))
+
+    matches = "select outcome, list(distinct matched) from reference_rates join outcomes using (outcome_id) group by 1"
+    known = {outcome: sorted(keys) for outcome, keys in db.rows(matches)}
+    edges = {
+        axis: db.rows(f"select min(reference_{axis}), max(reference_{axis}_end) from reference_rates")[0]
+        for axis in ("age", "period")
+    }
+    found: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for outcome, matched, age, period, years in unrated:
+        bands = {"age": age, "period": period}
+        beyond = [
+            f"{axis} below {low:g}" if bands[axis] < low else f"{axis} from {high:g}"
+            for axis, (low, high) in edges.items()
+            if not low <= bands[axis] < high
+        ]
+        if matched not in known[outcome]:
+            remedy = f"The table has {listing((f'({levels(key)})' for key in known[outcome]), 6)}. {_NO_MATCH}"
+            found[f"there are no rates of {outcome} for", remedy][levels(matched)] += years
+        elif beyond:
+            found[f"follow-up for {outcome} lies outside the table, at", _OUTSIDE][" and ".join(beyond)] += years
+        else:
+            cell = [levels(matched), *(f"{axis} {low:g}" for axis, low in bands.items() if low != -inf)]
+            cause = f"there is a hole in the table: the rate of {outcome} is blank for"
+            found[cause, "Fill it in, or limit follow-up with [window]."][", ".join(filter(None, cell))] += years
+    for (cause, remedy), cells in found.items():
+        named = listing((f"{cell} ({years:,.6g} person-years)" for cell, years in cells.items()), 5)
+        is_sliver = remedy == _OUTSIDE and all(cell.startswith("period") and cells[cell] < _SLIVER for cell in cells)
+        yield Problem(f"{cause} {named}", remedy + _NEW_YEAR * is_sliver, reference.source.label)

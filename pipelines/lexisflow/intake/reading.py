@@ -1,0 +1,165 @@
+"""What the readers and the typing of one source share."""
+
+import importlib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from lexisflow.core.errors import Problem, RunError, StudyError, raise_if_any, suggestion
+from lexisflow.engines.database import Database
+from lexisflow.engines.quoting import identifier
+from lexisflow.intake.source import Source, column_name
+from lexisflow.intake.use import Use
+
+SCHEMA = "_intake"
+_PLAIN_NAME = re.compile(r"[^\W\d]\w*")
+_DATE_OR_ID = re.compile(r"\d{1,4}[-/. ]?(\d{1,2}|[a-z]{3})[-/. ]?\d{2,4}([ t]\d\d:.*)?(?<=.{6})|[a-z]{0,2}[\d-]{6,}")
+NO_HEADER = (
+    "The first row looks like data. If the file has no header, name its columns with "
+    'columns = ["id", ...] in the source; if it has years across the top, set layout = "wide".'
+)
+
+
+@dataclass(frozen=True)
+class Staged:
+    """The columns in use, under their own names, and `_row`."""
+
+    query: str
+    # True where the format has a type for text, so that a text column of digits is meant as text.
+    typed: bool = False
+    # Columns that are numbers all the same, staged as text so that no digit is lost.
+    numerals: frozenset[str] = frozenset()
+    labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    # The decimal marks that the file's other cells and its delimiter leave possible for 1.234 and 1,234.
+    marks: str = "."
+    # True when other cells and the delimiter both point to the one mark.
+    sure_of_mark: bool = False
+    guessed_encoding: bool = False
+
+
+@dataclass
+class Reading:
+    """One load of one source."""
+
+    db: Database
+    source: Source
+    use: Use
+    table: str
+    # Removed when the load ends.
+    scratch: Path
+    # True to read every column, whatever is in use.
+    everything: bool = False
+    # Columns that must be staged as they are written.
+    as_text: set[str] = field(default_factory=set)
+    # The file being read, as messages name it.
+    file: str = ""
+    notes: dict[tuple[str, str], int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _numbers: "count[int]" = field(default_factory=count)
+
+    def error(self, cause: str, remedy: str, place: str = "", cells: str = "") -> StudyError:
+        return StudyError(Problem(cause, remedy, self.file or self.source.label, place, cells))
+
+    def note(self, column: str, note: str, rows: int) -> None:
+        if rows:
+            self.notes[column, note] = self.notes.get((column, note), 0) + int(rows)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.file or self.source.label}: {message}")
+
+    def new_table(self) -> str:
+        """A quoted name for a table that lasts only if the loaded view reads it."""
+        return f"{SCHEMA}.{identifier(f'{self.table}/{next(self._numbers)}')}"
+
+    def store(self, query: str) -> str:
+        name = self.new_table()
+        self.db.execute(f"create or replace table {name} as {query}")
+        return name
+
+    def store_arrow(self, data: Any) -> str:
+        with self.db.registered(data) as incoming:
+            return self.store(f"select * from {incoming}")
+
+    def drop_unread_tables(self) -> None:
+        """Drop what no view reads: a load's own workings, and the rows of sources no longer in the study."""
+        for (name,) in self.db.rows(
+            f"""select table_name from duckdb_tables()
+                where database_name = current_database() and schema_name = '{SCHEMA}' and not exists (
+                    from duckdb_views() as views
+                    where not views.internal and contains(views.sql, '"' || table_name || '"'))"""
+        ):
+            self.db.execute(f"drop table {SCHEMA}.{identifier(name)}")
+
+    def choose(self, headings: Sequence[str]) -> dict[str, int]:
+        """The position of each column to read."""
+        names = [column_name(heading) for heading in headings]
+        if self.source.layout == "long":
+            self.require(names)
+        wanted: Iterable[str] = self.use.columns
+        if self.everything or self.source.layout != "long":
+            wanted = [name for name in dict.fromkeys(names) if name and name != "_row"]
+        for name in wanted:
+            if names.count(name) > 1:
+                raise self.error(
+                    f"{names.count(name)} columns are called '{name}'",
+                    "Rename all but one. Names match in any letter case.",
+                )
+        return {name: names.index(name) for name in wanted}
+
+    def require(self, names: Sequence[str]) -> None:
+        """Refuse names, in expressions or in the source's own keys, that are not among these."""
+        if "_row" in self.use.columns:
+            raise self.error("the column name '_row' is kept for row numbers", "Rename the column.")
+        wanted = dict.fromkeys(self.use.columns, "")
+        for key, setting in self.source:
+            if isinstance(setting, dict):
+                wanted |= {name: f"source.{key}" for name in setting if name not in wanted}
+        raise_if_any(
+            self.error(f"there is no column '{name}'", _nearest(name, names), place).problems[0]
+            for name, place in wanted.items()
+            if name not in names
+        )
+
+    def best_of(self, headings: Mapping[str, Sequence[str]], key: str) -> str:
+        """The sheet or table that `key` names, or else the only one that has the columns in use."""
+        if declared := getattr(self.source, key):
+            for same in (str, column_name):
+                if found := [name for name in headings if same(name) == same(declared)]:
+                    return found[0]
+            raise self.error(f"there is no {key} '{declared}'", suggestion(declared, headings))
+        if not headings:
+            raise self.error(f"there is no {key} with data in the file", "Check that it is the right file.")
+        held = {name: len(set(map(column_name, h)) & set(self.use.columns)) for name, h in headings.items()}
+        best = [name for name in held if held[name] == max(held.values())]
+        if len(best) > 1:
+            raise self.error(
+                f"more than one {key} could be meant: {', '.join(best)}",
+                f'Name one, as in source = {{ path = "{self.source.path}", {key} = "{best[0]}" }}.',
+            )
+        return best[0]
+
+    def library(self, module: str, extra: str) -> ModuleType:
+        try:
+            return importlib.import_module(module)
+        except ImportError:
+            raise RunError(
+                f"Reading {self.source.label} needs the package {module}, which is not installed.\n"
+                f'  Install it with the extra lexisflow[{extra}]. In a checkout: pip install ".[{extra}]"'
+            ) from None
+
+
+def _nearest(name: str, names: Sequence[str]) -> str:
+    for known in names:
+        if not _PLAIN_NAME.fullmatch(known) and name in re.split(r"\W+", known):
+            return f"""If you mean the column '{known}', put it in double quotes: '"{known}"'."""
+    return NO_HEADER if look_like_data(names) else suggestion(name, filter(None, names))
+
+
+def look_like_data(headings: Sequence[str]) -> bool:
+    """In a file with no header these are somebody's values, which must reach no log and no study file."""
+    figures = sum(bool(re.fullmatch(r"[\d\W]+", heading)) for heading in headings)
+    return 3 * figures >= max(len(headings), 1) or any(_DATE_OR_ID.fullmatch(heading) for heading in headings)

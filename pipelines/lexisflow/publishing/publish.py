@@ -1,0 +1,70 @@
+"""Publishing: write everything aside, then rename it into place."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from lexisflow.publishing import drift, history
+from lexisflow.publishing.provenance import RunRecord, checks_table, provenance_tables, warnings_table
+from lexisflow.publishing.reading import DATABASE, REPORT
+from lexisflow.publishing.swap import swap_in
+from lexisflow.publishing.writing import published_tables, write_database
+from lexisflow.study.definition import Study
+from lexisflow.workflow.area import scratch_folder
+from lexisflow.workflow.runner import Runner, digest
+
+PUBLISHED = "published"
+# Lets the sensor tell whether the sources have changed without opening the database every few seconds.
+_SOURCES_FILE = ".sources"
+
+
+@dataclass(frozen=True)
+class Publication:
+    database: Path
+    report: Path
+    fingerprint: str
+    tables: int
+    warnings: tuple[str, ...]
+    drift: drift.Drift
+
+
+def published_sources(out: Path) -> str | None:
+    """The digest of the stamps of the sources that the published results came from."""
+    path = out / _SOURCES_FILE
+    return path.read_text() if path.is_file() and (out / DATABASE).is_file() else None
+
+
+def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: datetime) -> Publication:
+    from lexisflow.report.html import write_report
+
+    if runner.pending(runner.steps):
+        raise ValueError("a study is published only when all its steps are current")
+    results = {name: runner.results[name] for name in runner.steps}
+    record = RunRecord(study, run_id, started_at, digest(study.text, runner.fingerprints), results)
+    db, earlier = runner.workspace.db, history.current_run(out)
+    moved = drift.compare_with_last_extract(record, db, out)
+    warnings = [(name, message) for name, result in results.items() for message in result.built.warnings]
+    if not moved.plausible:
+        warnings.append((PUBLISHED, moved.summary))
+    checks = [
+        (name, check, verdict.passed, verdict.summary)
+        for name, result in results.items()
+        for check, verdict in result.verdicts.items()
+    ]
+    checks.append((PUBLISHED, drift.CHECK, moved.plausible, moved.summary))
+    tables = published_tables(results.values())
+    small = [*provenance_tables(record), warnings_table(warnings), checks_table(checks)]
+
+    with scratch_folder(runner.workspace.folder / "staging") as staging:
+        write_database(db, staging / DATABASE, tables, small)
+        write_report(staging / DATABASE, staging / REPORT)
+        runner.require_unchanged()
+        # A rerun that changed nothing would only push a real earlier run out of the history.
+        if earlier and earlier.fingerprint != record.fingerprint and study.run.keep_runs:
+            history.archive(earlier, staging)
+        (staging / _SOURCES_FILE).write_text(digest(runner.stamps))
+        swap_in(staging, out)
+        (staging / _SOURCES_FILE).replace(out / _SOURCES_FILE)
+        history.prune(out, study.run.keep_runs, staging)
+    messages = tuple(message for _, message in warnings)
+    return Publication(out / DATABASE, out / REPORT, record.fingerprint, len(tables) + len(small), messages, moved)

@@ -1,0 +1,20 @@
+"""The list that goes with every export: where each table is, and what it and its columns mean."""
+
+from collections.abc import Iterator, Mapping
+
+from lexisflow.report.published import Published
+
+CONTENTS_COLUMNS = ("location", "table", "column", "description")
+
+
+def contents(published: Published, places: Mapping[str, str]) -> Iterator[tuple[str | None, ...]]:
+    if published.min_count:
+        rule = f"Counts below {published.min_count}, other than zero, are suppressed"
+        yield None, None, None, f"{rule}, with the values that would reveal them."
+    for name in published.withheld:
+        yield None, name, None, "Withheld, because it cannot be checked for small counts."
+    for name, place in places.items():
+        table = published.tables[name]
+        yield place, name, None, table.description
+        for column in table.columns.values():
+            yield place, name, column.name, column.comment

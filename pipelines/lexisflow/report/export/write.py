@@ -1,0 +1,102 @@
+"""Chooses the tables, suppresses them if asked, and puts the export in place whole."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from lexisflow.core.errors import Problem, StudyError, counted, listing, suggestion
+from lexisflow.core.tables import PERSON_TIME
+from lexisflow.engines.database import Database
+from lexisflow.report.disclosure.suppress import suppress
+from lexisflow.report.export.files import foreign_files, write_files
+from lexisflow.report.export.workbook import write_workbook
+from lexisflow.report.lexis import LEXIS, add_lexis
+from lexisflow.report.published import Published
+
+FORMATS = ("xlsx", "csv", "parquet")
+
+
+def export(
+    db: Database, target: Path, file_type: str, tables: Sequence[str] = (), min_count: int | None = None
+) -> list[str]:
+    """Gives what the user should be told."""
+    published = Published(db)
+    names = _chosen(published, tables)
+    _check_target(target, file_type)
+    notes = _suppress(published, names, min_count)
+    published.withheld = [name for name in published.withheld if name in names]
+    if published.withheld:
+        notes.append(f"Withheld, because they cannot be checked for small counts: {listing(published.withheld)}.")
+    if not (names := [name for name in names if name in published.tables]):
+        cause = f"{listing(published.withheld)} cannot be checked for small counts, so there is nothing to export"
+        raise StudyError(Problem(cause, "Choose other tables."))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".export-", dir=target.parent) as scratch:
+        staged = Path(scratch) / "new"
+        if file_type == "xlsx":
+            notes += write_workbook(published, names, staged)
+        else:
+            write_files(published, names, staged, file_type)
+        _put_in_place(staged, target)
+    return [f"Wrote {counted(len(names), 'table')} to {target}", *notes]
+
+
+def _chosen(published: Published, tables: Sequence[str]) -> list[str]:
+    """By default all, with the analyses first and in the study file's order."""
+    if not tables:
+        analyses = [name for analysis in published.analyses for name in analysis.tables]
+        return list(dict.fromkeys([*analyses, *published.tables]))
+    known = {name.lower(): name for name in published.tables}
+    names = []
+    for wanted in tables:
+        if not (name := known.get(wanted.lower()) or known.get(f"results.{wanted.lower()}")):
+            remedy = suggestion(wanted if "." in wanted else f"results.{wanted}", published.tables)
+            raise StudyError(Problem(f"there is no table '{wanted}'", remedy, place="--table"))
+        names.append(name)
+    return list(dict.fromkeys(names))
+
+
+def _suppress(published: Published, names: Sequence[str], asked: int | None) -> list[str]:
+    own = published.run["min_count"]
+    if asked and own and asked < own:
+        remedy = f"Use {own} or more, or change min_count under [report] and run the study again."
+        raise StudyError(Problem(f"the study asks for a minimum count of {own}", remedy, place="--min-count"))
+    if not (min_count := asked or own):
+        return []
+    # The report shows this table, so the export's cells must be chosen around it.
+    add_lexis(published)
+    suppress(published, min_count, with_person_time=PERSON_TIME in names)
+    published.tables.pop(LEXIS, None)
+    notes = [f"Counts below {min_count}, other than zero, are suppressed, with the values that would reveal them."]
+    if min_count != own:
+        notes.append("report.html was not made with this minimum: do not share it with this export.")
+    return notes
+
+
+def _check_target(target: Path, file_type: str) -> None:
+    def refuse(cause: str, remedy: str) -> StudyError:
+        return StudyError(Problem(cause, remedy, file=str(target)))
+
+    if file_type == "xlsx":
+        if target.suffix.lower() != ".xlsx" or target.is_dir():
+            remedy = "Give --out a file name that ends in .xlsx, or add --format csv or --format parquet."
+            raise refuse("this cannot be a workbook", remedy)
+    elif target.is_file() or target.suffix.lower() in (".xlsx", ".csv", ".parquet"):
+        raise refuse("this format has a file for each table", "Give --out the name of a folder.")
+    # A table left by an export without suppression must not lie unnoticed among suppressed ones.
+    elif target.is_dir() and (others := foreign_files(target)):
+        cause = f"an export replaces its whole folder, and this one also holds {listing(others, 3)}"
+        raise refuse(cause, "Give --out a new or empty folder.")
+    if blocked := next((parent for parent in target.parents if parent.is_file()), None):
+        raise refuse(f"{blocked} is a file, not a folder", "Give --out another place.")
+
+
+def _put_in_place(staged: Path, target: Path) -> None:
+    if not target.is_dir():
+        staged.replace(target)
+        return
+    # The folder itself stays, with whatever permissions its owner gave it.
+    for earlier in target.iterdir():
+        earlier.unlink()
+    for written in staged.iterdir():
+        written.replace(target / written.name)

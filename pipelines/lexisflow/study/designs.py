@@ -1,0 +1,64 @@
+"""The study's main table, in its three designs, and the covariates read from it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from lexisflow.core.section import Section
+from lexisflow.intake.source import Source
+from lexisflow.study.fields import Expr
+
+
+class MainTable(Section):
+    source: Source
+    """A file's path, relative to the study file, or a table of reading options."""
+    where: Expr | None = None
+    """Keep only the rows for which this is true."""
+
+
+class Cohort(MainTable):
+    """One row for each spell of follow-up."""
+
+    id: Expr | None = None
+    """The person. One id may have several spells that do not overlap."""
+    birth: Expr | None = None
+    """A date or a decimal year. Optional when nothing uses age."""
+    entry: Expr
+    """When the spell starts: a date or a decimal year."""
+    exit: Expr
+    """When the spell ends: a date or a decimal year."""
+    on_invalid: Literal["error", "exclude"] = "error"
+    """Whether invalid rows stop the run, or are set aside and counted."""
+    same_day: Literal["exclude", "half_day"] = "exclude"
+    """Whether a spell with entry = exit is left out, or ends half a day later."""
+
+
+class Grouped(MainTable):
+    """Counts that are already tabulated."""
+
+    person_years: Expr | None = None
+    age: Expr | None = None
+    """A band's lower bound, or a label such as 40-44."""
+    period: Expr | None = None
+    """A band's lower bound, or a label such as 1990-1994."""
+    expected: dict[str, Expr] = {}
+    """For each outcome, its expected count."""
+    on_invalid: Literal["error", "exclude"] = "error"
+    """Whether rows with a missing or negative figure stop the run, or are set aside and counted."""
+
+
+class Records(MainTable):
+    """Rows with no time at risk: case-control and risk data."""
+
+
+class Covariate(Section):
+    value: Expr
+    tabulate: bool = True
+    """False keeps it out of person_time, for the fits that read rows."""
+
+
+def _covariate_table(value: Any) -> Any:
+    return value if isinstance(value, dict | Covariate) else {"value": value}
+
+
+CovariateEntry = Annotated[Covariate, BeforeValidator(_covariate_table, json_schema_input_type=str | Covariate)]

@@ -1,0 +1,20 @@
+"""What a step leaves for later steps and for publishing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lexisflow.core.tables import TableDoc
+
+
+@dataclass(frozen=True)
+class Built:
+    """What a step made. It is stored, so it must hold no person-level value."""
+
+    # The tables to publish, by their names in the working database: results.x, audit.x or models.x.
+    published: Mapping[str, TableDoc] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    # Numbers worth plotting across runs, such as rows, person_years and events.
+    totals: Mapping[str, float] = field(default_factory=dict)
+    # Plain JSON values that later steps or the provenance tables need.
+    details: Mapping[str, Any] = field(default_factory=dict)
