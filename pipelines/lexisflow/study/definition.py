@@ -14,11 +14,12 @@ from lexisflow.core.errors import suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
 from lexisflow.intake.source import Source
+from lexisflow.study.causes import Causes
 from lexisflow.study.designs import Cohort, CovariateEntry, Grouped, MainTable, Records
 from lexisflow.study.exposures import Cumulative, Exposure, State
 from lexisflow.study.fields import Name, Range
 from lexisflow.study.operation import Report, Run, Schedule
-from lexisflow.study.outcomes import Causes, Events, OutcomeEntry
+from lexisflow.study.outcomes import Events, OutcomeEntry
 from lexisflow.study.reference import Reference
 from lexisflow.study.scales import BIRTH_COHORT, Scale
 

@@ -1,4 +1,4 @@
-"""Outcomes as small tables: their risk groups, their codes, and their dated events."""
+"""Outcomes as small tables: their risk groups and their dated events."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from sqlglot import exp
 from lexisflow.engines.models import fragment, model
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.study.codes import code_range
+from lexisflow.followup.people.causes import coded_columns
 from lexisflow.study.definition import Study
 from lexisflow.study.outcomes import Events
 
@@ -56,52 +56,6 @@ def add_outcomes(plan: Plan) -> None:
         stops_at_first=("bool", [events.stops_time_at_risk for events in study.events.values()]),
         has_rates=("bool", [study.has_rates(name) for name in study.events]),
     )
-
-
-def coded_columns(splicer: Splicer) -> dict[str, exp.Expr]:
-    """A row's code and revision. The code is NULL where there is no event, and empty where one lacks its code."""
-    code = splicer.text("[causes] code")
-    causes = splicer.study.causes
-    assert causes
-    happened = splicer.get("[causes] when", "true")
-    if not causes.when:
-        known = splicer.get("[causes] date") if causes.date else code
-        happened = fragment("$code is not null or $known is not null", code=code, known=known)
-    return {
-        "code": fragment("case when $happened then coalesce($code, '') end", happened=happened, code=code),
-        "revision": fragment("coalesce($revision, '')", revision=splicer.text("[causes] revision")),
-    }
-
-
-def add_code_map(plan: Plan) -> None:
-    study, causes = plan.study, plan.study.causes
-    assert causes
-    ids = outcome_ids(study)
-    ranges = sorted(
-        (ids[name], revision, *code_range(pattern))
-        for name in causes.groups
-        for revision, pattern in causes.patterns(name)
-    )
-    outcome_id, revision, first_code, last_code = zip(*ranges, strict=True)
-    plan.add_table(
-        "code_ranges",
-        "The code map, with nested causes written out.",
-        outcome_id=("int16", outcome_id),
-        revision=("string", revision),
-        first_code=("string", first_code),
-        last_code=("string", last_code),
-    )
-
-    def codes(splicer: Splicer) -> exp.Query:
-        tally = """select code, revision, cast(sum(spells) as bigint) as events
-            from profiles where code is not null group by 1, 2"""
-        if not causes.date:
-            return fragment(tally)
-        rows = splicer.select(causes.source, **coded_columns(splicer), spells=fragment("1"))
-        return fragment(tally).from_(rows.subquery("coded"), copy=False)
-
-    plan.add_query("codes", "Each distinct code in the data, with its events.", codes, "cells")
-    plan.add_model("code_outcomes")
 
 
 def event_rows(splicer: Splicer) -> exp.Query:

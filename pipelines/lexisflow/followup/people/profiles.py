@@ -11,7 +11,8 @@ from lexisflow.engines.models import fragment
 from lexisflow.engines.quoting import column
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.people.outcomes import add_code_map, coded_columns, outcome_ids, risk_groups
+from lexisflow.followup.people.causes import add_code_map, coded_columns
+from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
 from lexisflow.study.definition import Study
 from lexisflow.study.expressions import columns_in
 from lexisflow.study.scales import BIRTH_COHORT
