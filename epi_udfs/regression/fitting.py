@@ -7,6 +7,7 @@ import numpy as np
 
 from epi_udfs.regression.design import Penalty
 from epi_udfs.regression.newton import Likelihood
+from epi_udfs.regression.ordinary import fit_ordinary
 from epi_udfs.regression.rank import Rank, rank_of
 from epi_udfs.regression.smoothing import choose_smoothing
 
@@ -119,7 +120,7 @@ def _fit(
 ) -> Fit:
     inner = penalty @ reduced.expand
     rest = reduced.likelihood
-    found = rest.first_fit(reduced.matrix) if first else rest.maximise(reduced.matrix, inner)
+    found = (None if len(inner) else fit_ordinary(rest, reduced.matrix)) or rest.maximise(reduced.matrix, inner)
     converged = found.converged and settled and bool(np.isfinite(found.loglik) or not first)
     try:
         lower = np.linalg.cholesky(found.information + inner.T @ inner)

@@ -1,6 +1,5 @@
 """Poisson counts with multiplicative or additive rates, and binomial counts."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -17,9 +16,6 @@ from epi_udfs.regression.newton import (
     weighted_square,
 )
 from epi_udfs.regression.separation import separable
-
-# Rows times columns squared. statsmodels takes an SVD at every step, which past this size takes seconds.
-_MOST_STATSMODELS_WORK = 20_000_000
 
 
 @dataclass
@@ -65,24 +61,6 @@ class Poisson(Likelihood):
 
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, events=self.events[rows], exposure=self.exposure[rows])
-
-    def first_fit(self, matrix: np.ndarray) -> Maximum:
-        rows, columns = matrix.shape
-        if not 0 < rows * columns**2 <= _MOST_STATSMODELS_WORK:
-            return self.maximise(matrix)
-        from statsmodels.genmod import families
-        from statsmodels.genmod.generalized_linear_model import GLM
-
-        model = GLM(self.events, matrix, families.Poisson(), exposure=self.exposure, hasconst=False)
-        with warnings.catch_warnings():
-            # It takes every saturated model for separation, which has been ruled out by now.
-            warnings.simplefilter("ignore")
-            try:
-                found = model.fit(self.start(matrix, 0.0), maxiter=30).params
-            except ValueError:
-                found = None  # Its steps overflowed. Newton's are halved when they do.
-        # It stops when the deviance settles, which is not proof of a maximum. This checks the score.
-        return self.maximise(matrix, start=found)
 
 
 @dataclass
@@ -130,9 +108,6 @@ class AdditivePoisson(Poisson):
 
     def separation(self, matrix: np.ndarray, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.ones(len(matrix), dtype=bool), np.zeros(matrix.shape[1])
-
-    def first_fit(self, matrix: np.ndarray) -> Maximum:
-        return self.maximise(matrix)
 
     def maximise(
         self,

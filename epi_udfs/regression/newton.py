@@ -1,12 +1,14 @@
-"""Newton's method for a concave log-likelihood, and what such a likelihood provides.
+"""The one solver written here: Newton's method with step halving, and what a likelihood provides to it.
 
-statsmodels fits the ordinary Poisson model. It has no REML smoothing, its identity link can step to negative
-rates, its conditional logit loops over sets in Python, and it is slow for the many refits of a profile.
+It takes what `ordinary` cannot. statsmodels has no REML smoothing, its identity link can step to negative rates, its
+conditional logit loops over sets in Python, its Cox model mistakes (start, stop], and it is slow for the many refits
+of a profile.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -75,10 +77,6 @@ class Likelihood(ABC):
         """The part of the matrix that the likelihood depends on."""
         return matrix
 
-    def first_fit(self, matrix: np.ndarray) -> Maximum:
-        """The unpenalised fit whose coefficients are published."""
-        return self.maximise(matrix)
-
     def maximise(
         self,
         matrix: np.ndarray,
@@ -102,38 +100,76 @@ def least_squares(matrix: np.ndarray, target: np.ndarray, weights: np.ndarray) -
     return np.asarray(np.linalg.lstsq(weighted_square(matrix, weights), (weights * target) @ matrix)[0])
 
 
+class Point(Protocol):
+    """A concave function and its derivatives, at the coefficients `beta`."""
+
+    @property
+    def beta(self) -> np.ndarray: ...
+    @property
+    def value(self) -> float: ...
+    @property
+    def score(self) -> np.ndarray: ...
+    @property
+    def information(self) -> np.ndarray: ...
+
+
+P = TypeVar("P", bound=Point)
+
+
+def climb(
+    at: Callable[[np.ndarray], P],
+    point: P,
+    *,
+    arrived: float = _ARRIVED,
+    least_steps: int = 0,
+    shorten_first: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> tuple[P, np.ndarray | None]:
+    """The point at which the search ended, and the step that remains from it, or None when the search failed."""
+    previous = np.inf
+    for taken in range(_MOST_STEPS if np.isfinite(point.value) else 0):
+        try:
+            np.linalg.cholesky(point.information)
+            step = np.linalg.solve(point.information, point.score)
+        except np.linalg.LinAlgError:
+            break
+        distance = abs(step @ point.score)
+        # With very large counts, rounding stops the distance from shrinking before it reaches `arrived`.
+        if taken >= least_steps and (distance <= arrived or previous <= distance <= 1e-9):
+            return point, step
+        previous, step = distance, step if taken else shorten_first(step)
+        rounding = max(1e-10 * (1 + abs(point.value)), 1e-4 if distance < 1e-4 else 0)
+        for _ in range(_MOST_HALVINGS):
+            trial = at(point.beta + step)
+            if np.isfinite(trial.value) and trial.value >= point.value - rounding:
+                break
+            step = step / 2
+        else:
+            break
+        point = trial
+    return point, None
+
+
+class _Penalised(NamedTuple):
+    beta: np.ndarray
+    value: float
+    score: np.ndarray
+    information: np.ndarray
+    unpenalised: Derivatives
+
+
 def newton(
     likelihood: Likelihood, matrix: np.ndarray, start: np.ndarray, penalty: np.ndarray | None, shift: Shift
 ) -> Maximum:
     root = np.zeros((0, len(start))) if penalty is None else penalty
     square = root.T @ root
 
-    def at(b: np.ndarray) -> tuple[float, Derivatives]:
+    def at(b: np.ndarray) -> _Penalised:
         with np.errstate(all="ignore"):
-            found = likelihood.derivatives(matrix, matrix @ b + shift)
-        return found[0] - float(np.sum((root @ b) ** 2)) / 2, found
+            loglik, score, information = found = likelihood.derivatives(matrix, matrix @ b + shift)
+        rough = root @ b
+        return _Penalised(b, loglik - float(rough @ rough) / 2, score - rough @ root, information + square, found)
 
-    b, converged, previous = start, False, np.inf
-    objective, (loglik, score, information) = at(b)
-    for _ in range(_MOST_STEPS if np.isfinite(objective) else 0):
-        slope = score - (root @ b) @ root
-        try:
-            step = np.linalg.solve(information + square, slope)
-        except np.linalg.LinAlgError:
-            break
-        distance = abs(step @ slope)
-        # With very large counts, rounding stops the distance from shrinking before it reaches _ARRIVED.
-        if converged := bool(distance <= _ARRIVED or previous <= distance <= 1e-9):
-            b = b + step
-            break
-        previous = distance
-        for _ in range(_MOST_HALVINGS):
-            trial, found = at(b + step)
-            if trial >= objective - 1e-10 * (1 + abs(objective)) or (distance < 1e-4 and trial > objective - 1e-4):
-                break
-            step = step / 2
-        else:
-            break
-        b, objective, (loglik, score, information) = b + step, trial, found
-    constant = likelihood.constant()
-    return Maximum(b, loglik + constant, objective + constant, information, converged)
+    top, step = climb(at, at(start))
+    (loglik, _, information), constant = top.unpenalised, likelihood.constant()
+    coefficients = top.beta if step is None else top.beta + step
+    return Maximum(coefficients, loglik + constant, top.value + constant, information, step is not None)

@@ -8,15 +8,16 @@ from typing import Self
 import numpy as np
 
 from epi_udfs.numerics import UNDEFINED, ChiSquare
+from epi_udfs.regression.newton import climb
 from epi_udfs.regression.rank import rank_of, within
 from epi_udfs.survival.likelihood import PartialLikelihood, sum_by
 from epi_udfs.survival.rank_tests import quadratic_test
 from epi_udfs.survival.timeline import Timeline
 
-_MOST_STEPS = 60
-_MOST_HALVINGS = 20
 # The search ends when a step would gain less log-likelihood than this for each event.
 _GAIN_PER_EVENT = 1e-12
+# A rare, strong exposure makes a longer first step overshoot to where the likelihood has no curvature.
+_LONGEST_FIRST_STEP = 5
 # A column is aliased when less than this share of its variance is seen inside risk sets.
 _ALIASED = 1e-9
 
@@ -100,7 +101,7 @@ def fit_hazards(
 
     reach = whitener * np.ptp(centred[:, kept], axis=0)[:, None]
     with np.errstate(all="ignore"):
-        best, drifting = _maximise(at, start, reach)
+        best, drifting = _best_and_drifting(at, start, reach)
     infinite = np.zeros_like(kept)
     if drifting is not None:
         infinite[kept] = drifting
@@ -119,39 +120,26 @@ def _informed(start: PartialLikelihood) -> np.ndarray:
     return informed
 
 
-def _maximise(
-    at: Callable[[np.ndarray], PartialLikelihood], current: PartialLikelihood, reach: np.ndarray
+def _best_and_drifting(
+    at: Callable[[np.ndarray], PartialLikelihood], start: PartialLikelihood, reach: np.ndarray
 ) -> tuple[PartialLikelihood, np.ndarray | None]:
-    """Newton's method. Also says which coefficients run off to infinity, or None when it fails.
+    """The maximum, and which coefficients run off to infinity, or None when the search fails.
 
     `reach` turns a step into the most that each column moves anybody's log hazard ratio.
     """
-    tolerance = _GAIN_PER_EVENT * max(len(current.totals), 100)
-    last_move = None
-    for _ in range(_MOST_STEPS):
-        try:
-            np.linalg.cholesky(current.information)
-            step = np.linalg.solve(current.information, current.score)
-        except np.linalg.LinAlgError:
-            break
-        move, flat = np.abs(reach @ step), step @ current.score < tolerance
-        # Near a maximum the steps shrink at once. On the way to infinity they keep their size.
-        if flat and last_move is not None:
-            return current, (move > 1e-3) & (move > last_move / 2)
-        if flat and (move < 1e-8).all():
-            return current, np.zeros(len(move), dtype=bool)
-        last_move = move if flat else None
-        # A rare, strong exposure makes the first step overshoot to where the likelihood has no curvature.
-        step *= min(1, 5 / np.abs(current.matrix @ step).max()) if not current.beta.any() else 1
-        for _ in range(_MOST_HALVINGS):
-            trial = at(current.beta + step)
-            if np.isfinite(trial.value) and trial.value > current.value - tolerance:
-                break
-            step /= 2
-        else:
-            break
-        current = trial
-    return current, None
+
+    def shortened(step: np.ndarray) -> np.ndarray:
+        return np.asarray(step * min(1, _LONGEST_FIRST_STEP / np.abs(start.matrix @ step).max()))
+
+    arrived = _GAIN_PER_EVENT * max(len(start.totals), 100)
+    best, step = climb(at, start, arrived=arrived, shorten_first=shortened)
+    if step is None:
+        return best, None
+    if ((move := np.abs(reach @ step)) < 1e-8).all():
+        return best, np.zeros(len(move), dtype=bool)
+    # Near a maximum the steps shrink at once. On the way to infinity they keep their size.
+    best, step = climb(at, best, arrived=arrived, least_steps=1)
+    return best, None if step is None else np.abs(reach @ step) > np.maximum(1e-3, move / 2)
 
 
 def wald_test(estimate: np.ndarray, covariance: np.ndarray, columns: np.ndarray) -> ChiSquare:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from epi_udfs.regression import newton
+from epi_udfs.regression import newton, ordinary
 from epi_udfs.regression.separation import separable
 from lexisflow.core.errors import StudyError
 from tests.regression.fits import (
@@ -121,6 +121,7 @@ def test_an_additive_model_that_must_give_events_a_rate_of_zero():
 
 def test_a_fit_that_does_not_converge_shows_no_numbers(monkeypatch):
     monkeypatch.setattr(newton, "_MOST_STEPS", 1)
+    monkeypatch.setattr(ordinary, "_MOST_STEPS", 1)
     fit = logistic(synthetic_sets(1, [(1, 2)] * 30), "exposed + dose")
     assert fit.terms[["estimate", "std_error", "ratio", "ci_low", "p_value"]].isna().all(axis=None)
     assert fit.tests["statistic"].isna().all() and np.isnan(fit.fit["deviance"])
