@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from lexisflow.analyses.base import Analysis
+from lexisflow.core.cautions import unsettled
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.tables import COMMON_COLUMNS, PERSON_TIME, TableDoc
 from lexisflow.followup.binding.plan import Plan
@@ -23,7 +24,15 @@ def study_steps(study: Study) -> list[Step]:
     plan.stage = "analyses"
     for name, analysis in study.analyses.items():
         _add_analysis(plan, name, analysis, row_inputs if analysis.reads_rows else [])
-    return list(plan.steps.values())
+    return [_accepting(step, study.accept) if study.accept else step for step in plan.steps.values()]
+
+
+def _accepting(step: Step, accepted: tuple[str, ...]) -> Step:
+    def run(workspace: Workspace) -> Built:
+        built = step.run(workspace)
+        return replace(built, warnings=unsettled(built.warnings, accepted))
+
+    return replace(step, run=run, recipe=f"{step.recipe} {sorted(accepted)}")
 
 
 def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[str]) -> None:

@@ -46,7 +46,9 @@ class Reader:
         if "outcomes" in keys and {"cohort", "grouped", "records"} & set(keys):
             self.keys = {}
         for table, value in keys.items():
-            self.keys[table] = value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
+            self.keys[table] = (
+                value if table in REPLACED_WHOLE or not isinstance(value, dict) else self.keys.get(table, {}) | value
+            )
         self.path.write_text(tomlkit.dumps(self.keys))
         jsonschema.validate(_as_an_editor_sees(self.keys), self.schema)
         private = self.path.parent / "checked"

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.registry import analysis_class, kind_names
+from lexisflow.core.cautions import Accepted
 from lexisflow.core.errors import suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
@@ -39,6 +40,8 @@ class Study(Section):
 
     confidence: float = Field(default=0.95, gt=0, lt=1)
     """The level of every interval."""
+    accept: Accepted = ()
+    """The names of warnings that have been considered, and are no longer to be raised."""
     schedule: Schedule | None = None
     cohort: Cohort | None = None
     grouped: Grouped | None = None

@@ -1,0 +1,40 @@
+"""Warnings with a name, which a study settles by listing it under `accept`. docs/warnings.md describes each."""
+
+from collections.abc import Collection, Iterable
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from lexisflow.core.errors import suggestion
+from lexisflow.core.section import Invalid, Names
+
+CAUTIONS = (
+    "immortal_time",
+    "lack_of_fit",
+)
+
+
+def _known(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if name not in CAUTIONS:
+            raise Invalid(f"there is no warning named '{name}'", suggestion(name, CAUTIONS))
+    return names
+
+
+Accepted = Annotated[Names, AfterValidator(_known)]
+
+
+def _ending(name: str) -> str:
+    return f' To keep it as it is, add accept = ["{name}"].'
+
+
+def caution(name: str, message: str) -> str:
+    """The text of a warning that can be accepted. `message` gives the cause and the remedy."""
+    if name not in CAUTIONS:
+        raise ValueError(f"'{name}' is not in CAUTIONS")
+    return message + _ending(name)
+
+
+def unsettled(warnings: Iterable[str], accepted: Collection[str]) -> tuple[str, ...]:
+    endings = tuple(map(_ending, accepted))
+    return tuple(warning for warning in warnings if not warning.endswith(endings))
