@@ -52,7 +52,7 @@ def test_every_step_is_an_asset_in_its_stage_and_every_check_blocks(registry):
     for step in steps:
         node = graph.get(dg.AssetKey(["heart", *step.name.split(".")]))
         assert (node.group_name, len(node.parent_keys)) == (step.stage, len(step.inputs))
-        assert (step.sql or step.description).strip() in node.description
+        assert node.description == step.description
         assert [graph.get_check_spec(key).blocking for key in node.check_keys] == [True] * len(step.checks)
 
 

@@ -9,6 +9,7 @@ import duckdb
 
 from lexisflow.engines.engine import Sql, Storage
 from lexisflow.engines.quoting import identifier, table_sql
+from lexisflow.engines.transcript import Recorder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,16 +20,19 @@ OFFLINE = {"autoinstall_known_extensions": "false", "autoload_known_extensions":
 
 
 def sql_text(query: Sql) -> str:
-    return query if isinstance(query, str) else query.sql("duckdb")
+    return query if isinstance(query, str) else query.sql("duckdb", pretty=True)
 
 
 class Database:
+    """`build`, `rows` and `frame` are recorded in the step's transcript. Probes use `value` or `execute`."""
+
     def __init__(
         self, path: Path | None = None, *, read_only: bool = False, settings: Mapping[str, str] | None = None
     ) -> None:
         self.connection = duckdb.connect(
             str(path or ":memory:"), read_only=read_only, config={**OFFLINE, **(settings or {})}
         )
+        self.recorder = Recorder()
         # A time with a zone must give the same tick on every machine.
         self.execute("set timezone = 'UTC'")
         # A range join to a few dozen bands is faster by trying each than by sorting the people.
@@ -48,16 +52,18 @@ class Database:
         return self.connection.execute(sql_text(query), parameters or None)
 
     def rows(self, query: Sql, parameters: Sequence[object] = ()) -> list[tuple[Any, ...]]:
+        self.recorder.record(query, sql_text)
         return self.execute(query, parameters).fetchall()
 
     def value(self, query: Sql, parameters: Sequence[object] = ()) -> Any:
-        return self.rows(query, parameters)[0][0]
+        return self.execute(query, parameters).fetchall()[0][0]
 
     def frame(self, query: Sql, parameters: Sequence[object] = ()) -> "pd.DataFrame":
+        self.recorder.record(query, sql_text)
         return self.execute(query, parameters).df()
 
     def column_types(self, query: Sql) -> dict[str, str]:
-        return {row[0]: row[1] for row in self.rows(f"describe {sql_text(query)}")}
+        return {row[0]: row[1] for row in self.execute(f"describe {sql_text(query)}").fetchall()}
 
     def columns(self, name: str) -> dict[str, str]:
         return self.column_types(f"select * from {table_sql(name)}")
@@ -65,13 +71,13 @@ class Database:
     def kind_of(self, name: str) -> str | None:
         """`table`, `view`, or None when there is no such thing."""
         schema, _, bare = name.rpartition(".")
-        found = self.rows(
+        found = self.execute(
             """select 'table' from duckdb_tables()
                where database_name = current_database() and schema_name = $1 and lower(table_name) = lower($2)
                union all select 'view' from duckdb_views()
                where database_name = current_database() and schema_name = $1 and lower(view_name) = lower($2)""",
             [schema or "main", bare],
-        )
+        ).fetchall()
         return found[0][0] if found else None
 
     def drop(self, name: str) -> None:
@@ -82,7 +88,9 @@ class Database:
         if schema := name.rpartition(".")[0]:
             self.execute(f"create schema if not exists {identifier(schema)}")
         kind = "view" if storage in ("view", "shared") else "table"
-        create = f"create or replace {kind} {table_sql(name)} as {sql_text(query)}"
+        opening = f"CREATE OR REPLACE {kind.upper()} {table_sql(name)} AS\n"
+        self.recorder.record(query, lambda shown: opening + sql_text(shown))
+        create = opening + sql_text(query)
         try:
             self.execute(create)
         except duckdb.CatalogException:
@@ -94,7 +102,7 @@ class Database:
 
     def put(self, name: str, data: "pd.DataFrame | pa.Table") -> None:
         """Store a small table. A frame's NaN becomes NULL."""
-        with self.registered(data) as incoming:
+        with self.registered(data) as incoming, self.recorder.into(None):
             self.build(name, f"select * from {incoming}")
 
     @contextmanager

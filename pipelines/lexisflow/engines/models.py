@@ -80,8 +80,14 @@ def model(name: str) -> Model:
     if storage is None:
         raise ValueError(f"{path} has no '-- storage:' line")
     description = " ".join(line.removeprefix("--").strip() for line in text[: storage.start()].splitlines())
-    query = _parsed(text[storage.end() :])
+    query = _parsed(text[storage.end() :]).copy()
+    query.meta["file"] = f"sql/{path.parent.name}/{path.name}"
     return Model(name, description, cast(Storage, storage[1]), cast(exp.Query, query))
+
+
+def files_of(query: exp.Expr) -> tuple[str, ...]:
+    """The files in sql/ that a query was bound from, outermost first."""
+    return tuple(dict.fromkeys(file for node in query.find_all(exp.Query) if (file := node.meta_get("file"))))
 
 
 def inputs_of(query: exp.Expr) -> tuple[str, ...]:

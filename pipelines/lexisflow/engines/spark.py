@@ -93,6 +93,7 @@ class SparkEngine:
         return settings
 
     def build(self, name: str, query: Sql, storage: Storage) -> None:
+        self._record(query, f"On Spark, kept as {name}.")
         if storage == "cells":
             self._keep_locally(name, self._collect(query))
             return
@@ -101,9 +102,11 @@ class SparkEngine:
             self.offer(name, rows if storage == "view" else rows.localCheckpoint())
 
     def rows(self, query: Sql) -> list[tuple[Any, ...]]:
+        self._record(query, "On Spark.")
         return self.db.connection.from_arrow(self._collect(query)).fetchall()
 
     def frame(self, query: Sql) -> "pd.DataFrame":
+        self._record(query, "On Spark.")
         # By way of DuckDB, so that both engines give the same dtypes.
         return self.db.connection.from_arrow(self._collect(query)).df()
 
@@ -126,8 +129,12 @@ class SparkEngine:
                     self.session.catalog.dropTempView(view_name(name))
             shutil.rmtree(self._scratch, ignore_errors=True)
 
+    def _record(self, query: Sql, remark: str) -> None:
+        with _explaining_failures():
+            self.db.recorder.record(query, lambda shown: to_spark(tree := _tree(shown), inputs_of(tree)), remark)
+
     def _plan(self, query: Sql) -> "DataFrame":
-        tree = sqlglot.parse_one(query, read="duckdb") if isinstance(query, str) else query
+        tree = _tree(query)
         inputs = inputs_of(tree)
         for name in set(inputs) - self._views:
             self.offer(name, self._uploaded(name))
@@ -149,7 +156,7 @@ class SparkEngine:
 
         session, types = self.session, self.db.columns(name)
         probe = ", ".join(f"typeof(any_value({identifier(column)}))" for column in types)
-        exact_types = self.db.rows(f"select {probe} from {table_sql(name)} where false")[0]
+        exact_types = self.db.execute(f"select {probe} from {table_sql(name)} where false").fetchall()[0]
         untyped = [column for column, kind in zip(types, exact_types, strict=True) if "NULL" in kind]
         columns = (
             f"cast({identifier(c)} as decimal(38, 0)) as {identifier(c)}" if kind == "HUGEINT" else identifier(c)
@@ -171,6 +178,10 @@ class SparkEngine:
         else:
             rows = session.createDataFrame(self.db.connection.sql(query).to_arrow_table())
         return rows.withColumns({column: lit(None) for column in untyped}) if untyped else rows
+
+
+def _tree(query: Sql) -> sqlglot.exp.Expr:
+    return sqlglot.parse_one(query, read="duckdb") if isinstance(query, str) else query
 
 
 @contextmanager

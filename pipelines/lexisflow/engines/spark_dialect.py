@@ -18,7 +18,7 @@ def to_spark(query: exp.Expr, inputs: tuple[str, ...]) -> str:
     for node in reversed(list(query.walk())):
         if (mended := _mended(node, inputs)) is not node:
             node.replace(mended)
-    return query.this.sql("spark", identify=True, unsupported_level=ErrorLevel.RAISE, copy=False)
+    return query.this.sql("spark", identify=True, pretty=True, unsupported_level=ErrorLevel.RAISE, copy=False)
 
 
 def _mended(node: exp.Expr, inputs: tuple[str, ...]) -> exp.Expr:

@@ -92,14 +92,12 @@ def _add_grouped(plan: Plan) -> None:
         rows = workspace.engine.frame(_grouped_rows(plan.splicer(workspace)))
         return GroupedTable(plan, workspace, rows).build("grouped_rows")
 
-    shown = _grouped_rows(plan.untyped).sql("duckdb", pretty=True)
     plan.add(
         "grouped_rows",
         "The table's rows for each outcome, with their bands and the step of the flow at which each ends.",
         run,
-        recipe=(shown, study.main, study.scales, study.window),
+        recipe=(_grouped_rows(plan.untyped).sql("duckdb"), study.main, study.scales, study.window),
         inputs=[plan.untyped.table_name(), "profiles", "reference_rates"],
-        sql=shown,
     )
     plan.stage = "tabulation"
     plan.add_model("grouped_cells", "outcome_cells")

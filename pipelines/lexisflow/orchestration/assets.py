@@ -42,10 +42,10 @@ def _spec(prefix: str, step: Step) -> dg.AssetSpec:
     return dg.AssetSpec(
         asset_key(prefix, step.name),
         deps=[asset_key(prefix, name) for name in step.inputs],
-        description=step.description + (f"\n\n```sql\n{step.sql.strip()}\n```" if step.sql else ""),
+        description=step.description,
         group_name=step.stage,
         code_version=digest(step.recipe)[:12],
-        kinds={"sql"} if step.sql else {"python"} if step.stage == "analyses" else None,
+        kinds={"sql"} if step.files else {"python"} if step.stage == "analyses" else None,
         skippable=True,
     )
 

@@ -34,6 +34,10 @@ def step_metadata(result: StepResult, db: Database) -> dict[str, Any]:
             metadata["dagster/row_count"] = db.value(f"select count(*) from {table_sql(name)}")
     for table in built.published if result.step.aggregate and result.passed else ():
         metadata["preview" if table == name else f"preview of {table}"] = dg.MetadataValue.md(_preview(db, table))
+    if built.sql:
+        # Longer than any run of backticks in a user's text, which would otherwise end the block.
+        fence = "```" + max(re.findall("`+", built.sql), default="")
+        metadata["sql"] = dg.MetadataValue.md(f"{fence}sql\n{built.sql}\n{fence}")
     if built.warnings:
         metadata["warnings"] = dg.MetadataValue.text("\n".join(built.warnings))
     return metadata

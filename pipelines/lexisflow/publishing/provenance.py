@@ -47,7 +47,7 @@ def utc(moment: datetime | str | None) -> datetime | None:
 
 
 def provenance_tables(record: RunRecord) -> list[SmallTable]:
-    return [_run(record), _inputs(record), _software(record), _variables(record), _analyses(record)]
+    return [_run(record), _inputs(record), _software(record), _variables(record), _analyses(record), _steps(record)]
 
 
 def _run(record: RunRecord) -> SmallTable:
@@ -133,6 +133,17 @@ def _analyses(record: RunRecord) -> SmallTable:
         for position, (name, analysis) in enumerate(record.study.analyses.items(), start=1)
     ]
     return SmallTable("meta.analyses", "The analyses, in the study file's order.", columns, rows)
+
+
+def _steps(record: RunRecord) -> SmallTable:
+    columns = {
+        "step": ("varchar", "The step, in the order of running. One that runs no SQL of its own has no row."),
+        "file": ("varchar", "The first file that its SQL came from. NULL where the study decides the SQL's shape."),
+        "sql": ("varchar", "The statements that ran, each headed by its files."),
+    }
+    built = {name: result.built for name, result in record.results.items()}
+    rows = [[name, next(iter(made.files), None), made.sql] for name, made in built.items() if made.sql]
+    return SmallTable("meta.steps", "The SQL that made the results. It holds no person's value.", columns, rows)
 
 
 def warnings_table(rows: Sequence[tuple[str, str]]) -> SmallTable:

@@ -40,7 +40,8 @@ def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: da
     if runner.pending(runner.steps):
         raise ValueError("a study is published only when all its steps are current")
     results = {name: runner.results[name] for name in runner.steps}
-    record = RunRecord(study, run_id, started_at, digest(study.text, runner.fingerprints), results)
+    fingerprint = digest(study.text, [result.fingerprint for result in results.values()])
+    record = RunRecord(study, run_id, started_at, fingerprint, results)
     db, earlier = runner.workspace.db, history.current_run(out)
     moved = drift.compare_with_last_extract(record, db, out)
     warnings = [(name, message) for name, result in results.items() for message in result.built.warnings]

@@ -50,8 +50,10 @@ def build_model(model: UserModel, workspace: Workspace) -> Built:
                 db.execute(f"create table sandbox.{table_sql(table)} as from {table_sql(table)}")
         limits = "select current_setting('threads')::varchar, current_setting('memory_limit')"
         _run_alone(model, path, dict(zip(("threads", "memory_limit"), db.rows(limits)[0], strict=True)))
-        with _attached(db, path):
+        with _attached(db, path), db.recorder.into(None):
             db.build(model.name, "from sandbox.main.model")
+    if transcript := db.recorder.transcript:
+        transcript.add(model.sql.strip(), [f"{model.path.parent.name}/{model.path.name}"])
     columns = list(db.columns(model.name))
     raise_if_any(
         model.fault(f"a comment describes '{name}', which is not a column", suggestion(name, columns))

@@ -59,7 +59,9 @@ def model_steps(study: Study, steps: Sequence[Step]) -> list[Step]:
 def _step(model: UserModel, builders: Mapping[str, str]) -> Step:
     inputs = tuple(sorted({builders[table] for table in model.reads}))
     run = partial(build_model, model)
-    return Step(model.name, "models", model.description, inputs, model.sql, run, sql=model.sql, aggregate=True)
+    return Step(
+        model.name, "models", model.description, inputs, model.sql, run, files=(str(model.path),), aggregate=True
+    )
 
 
 def _table_of(path: Path) -> str:

@@ -1,6 +1,6 @@
 """What a step leaves for later steps and for publishing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,3 +18,9 @@ class Built:
     totals: Mapping[str, float] = field(default_factory=dict)
     # Plain JSON values that later steps or the provenance tables need.
     details: Mapping[str, Any] = field(default_factory=dict)
+    # Set by a step whose rows can change though nothing that it reads has, such as a view on the clock.
+    # It runs every time, and the steps below it whenever this digest of its rows differs.
+    rows_digest: str = ""
+    # The runner fills these in: the statements that ran, and the files they came from.
+    sql: str = ""
+    files: Sequence[str] = ()

@@ -13,6 +13,9 @@ from lexisflow.workflow.built import Built
 class Entry:
     """A step that ran to its end and passed its checks. No other step has an entry."""
 
+    # Of all that is known before the run: the software, the recipes and the sources' stamps.
+    definition: str
+    # Of that, and of the rows that had to be read to be known.
     fingerprint: str
     built: Built
     check_summaries: Mapping[str, str]
@@ -44,8 +47,5 @@ def _from_json(text: str) -> Entry:
     entry = json.loads(text)
     built = entry["built"]
     published = {name: TableDoc(**doc) for name, doc in built["published"].items()}
-    return Entry(
-        entry["fingerprint"],
-        Built(published, tuple(built["warnings"]), built["totals"], built["details"]),
-        entry["check_summaries"],
-    )
+    built |= {"published": published, "warnings": tuple(built["warnings"])}
+    return Entry(**entry | {"built": Built(**built)})

@@ -5,9 +5,10 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lexisflow.core.errors import RunError, StudyError, listing
+from lexisflow.engines.transcript import Transcript
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.ledger import Entry, Ledger
 from lexisflow.workflow.step import Step, Verdict
@@ -59,29 +60,25 @@ class Runner:
         self._ledger = Ledger(workspace.db)
         self.stamps = stamps_of(steps)
         self._upstream: dict[str, set[str]] = {}
-        self.fingerprints: dict[str, str] = {}
+        self._definitions: dict[str, str] = {}
         for step in steps:
             self._upstream[step.name] = set(step.inputs).union(*(self._upstream[i] for i in step.inputs))
-            stamp = self.stamps.get(step.name, "")
-            self.fingerprints[step.name] = digest(
+            self._definitions[step.name] = digest(
                 software,
                 step.name,
                 step.recipe,
                 [check.name for check in step.checks],
-                # A source that cannot tell whether it has changed is taken to have changed.
-                uuid.uuid4().hex if stamp is None else stamp,
-                [self.fingerprints[name] for name in step.inputs],
+                self.stamps.get(step.name),
+                [self._definitions[name] for name in step.inputs],
             )
-        removed = [name for name in self._ledger.entries if name not in self.steps]
-        self._ledger.forget(removed)
+        entries = self._ledger.entries
+        removed = [name for name in entries if name not in self.steps]
+        # All at once and before any is built, since an edit can pass a table's name from one step to another.
+        self._ledger.forget(name for name, entry in entries.items() if entry.definition != self._definitions.get(name))
         for name in removed:
             workspace.db.drop(name)
         if not rows_last:
             self._ledger.forget(step.name for step in steps if not step.aggregate)
-
-    def is_current(self, name: str) -> bool:
-        entry = self._ledger.entries.get(name)
-        return entry is not None and entry.fingerprint == self.fingerprints[name]
 
     def pending(self, names: Iterable[str]) -> list[Step]:
         """These steps and all they depend on, in order, less those that this run has already settled."""
@@ -93,22 +90,25 @@ class Runner:
         if unsettled := [name for name in step.inputs if name not in self.results]:
             raise ValueError(f"{step.name} needs {listing(unsettled)} first")
         started = time.perf_counter()
-        fingerprint = self.fingerprints[step.name]
-        if reused := self.is_current(step.name):
-            entry = self._ledger.entries[step.name]
-            built, verdicts = (
-                entry.built,
-                {name: Verdict(text) for name, text in entry.check_summaries.items()},
-            )
+        definition = self._definitions[step.name]
+        fingerprint = digest(definition, [self.results[name].fingerprint for name in step.inputs])
+        entry = self._ledger.entries.get(step.name)
+        if entry and entry.fingerprint == fingerprint:
+            built, verdicts = entry.built, {name: Verdict(text) for name, text in entry.check_summaries.items()}
+            reused = True
         else:
-            built, verdicts = self._build(step)
+            built, verdicts = self._build(step, spare_below=bool(entry and entry.built.rows_digest))
+            reused = False
+        if built.rows_digest or self.stamps.get(step.name, "") is None:
+            # This never equals the fingerprint above. A source that cannot tell is taken to have changed.
+            fingerprint = digest(fingerprint, built.rows_digest or uuid.uuid4().hex)
         result = StepResult(step, built, verdicts, fingerprint, reused, time.perf_counter() - started)
         if not result.passed:
             del self.workspace.built[step.name]
             return result
         if not reused:
             summaries = {name: verdict.summary for name, verdict in verdicts.items()}
-            self._ledger.record(step.name, Entry(fingerprint, built, summaries))
+            self._ledger.record(step.name, Entry(definition, fingerprint, built, summaries))
         self.workspace.built[step.name] = self._ledger.entries[step.name].built
         self.results[step.name] = result
         return result
@@ -127,12 +127,18 @@ class Runner:
                     "  Run again once it has finished being written."
                 ) from None
 
-    def _build(self, step: Step) -> tuple[Built, dict[str, Verdict]]:
+    def _build(self, step: Step, *, spare_below: bool) -> tuple[Built, dict[str, Verdict]]:
+        """With `spare_below`, the step's new fingerprint decides whether those below it are still current."""
+        below = [] if spare_below else [name for name, above in self._upstream.items() if step.name in above]
         # Forgotten first: if the process dies now, nothing half-built, or built on it, counts as current.
-        self._ledger.forget([step.name, *(name for name, above in self._upstream.items() if step.name in above)])
+        self._ledger.forget([step.name, *below])
         sources = [step.name, *self._upstream[step.name]]
+        transcript = Transcript()
         try:
-            built = self.workspace.built[step.name] = step.run(self.workspace)
+            # A reader's SQL quotes what it finds in the file.
+            with self.workspace.db.recorder.into(None if step.stamp else transcript):
+                built = step.run(self.workspace)
+            built = self.workspace.built[step.name] = replace(built, sql=transcript.text, files=transcript.files)
             verdicts = {check.name: check.run(self.workspace) for check in step.checks}
         except Exception:
             # A file that is being rewritten fails in misleading ways.

@@ -44,7 +44,8 @@ class Step:
     # Everything but its inputs that decides what it builds. A change here makes it stale.
     recipe: str
     run: Callable[[Workspace], Built]
-    sql: str | None = None
+    # The SQL files it is known to come from before it runs: those in sql/, or the whole path of a user's.
+    files: tuple[str, ...] = ()
     # False when its table may hold person-level rows, and so must never be previewed or published.
     aggregate: bool = False
     checks: tuple[Check, ...] = ()

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from lexisflow.core.errors import StudyError
 from lexisflow.engines.engine import Storage
-from lexisflow.engines.models import Parameter, inputs_of, model
+from lexisflow.engines.models import Parameter, files_of, inputs_of, model
 from lexisflow.followup.binding.splicer import DATA_ERRORS, Splicer
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
@@ -42,7 +42,7 @@ class Plan:
         inputs: Iterable[str] = (),
         aggregate: bool = True,
         checks: Sequence[Check] = (),
-        sql: str | None = None,
+        files: Sequence[str] = (),
     ) -> str:
         def guarded(workspace: Workspace) -> Built:
             with self._naming_faulty_expressions(workspace):
@@ -55,7 +55,7 @@ class Plan:
             tuple(dict.fromkeys(inputs)),
             repr(recipe),
             guarded,
-            sql,
+            tuple(files),
             aggregate,
             tuple(checks),
         )
@@ -73,11 +73,10 @@ class Plan:
         checks: Sequence[Check] = (),
         finish: Finish | None = None,
     ) -> str:
-        """`make` is called twice: now, for the SQL to show and its inputs, and at run time, with types known."""
-        shown = make(self.untyped)
-        inputs = [*inputs_of(shown), *also_reads]
-        reads_people = any(not self.steps[each].aggregate for each in inputs_of(shown))
-        text = shown.sql("duckdb", pretty=True)
+        """`make` is called twice: now, for its inputs and files, and at run time, with types known."""
+        draft = make(self.untyped)
+        inputs = [*inputs_of(draft), *also_reads]
+        reads_people = any(not self.steps[each].aggregate for each in inputs_of(draft))
 
         def run(workspace: Workspace) -> Built:
             engine = workspace.engine if reads_people else workspace.db
@@ -89,11 +88,11 @@ class Plan:
             name,
             description,
             run,
-            recipe=(text, recipe),
+            recipe=(draft.sql("duckdb"), recipe),
             inputs=inputs,
             aggregate=aggregate,
             checks=checks,
-            sql=text,
+            files=files_of(draft),
         )
 
     def add_model(

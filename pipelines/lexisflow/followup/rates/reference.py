@@ -57,5 +57,4 @@ def add_reference(plan: Plan) -> None:
         run,
         recipe=(reference.model_dump_json(), list(study.events)),
         inputs=[plan.untyped.table_name(reference.source)],
-        sql=reference_rows(plan.untyped).sql("duckdb", pretty=True),
     )
