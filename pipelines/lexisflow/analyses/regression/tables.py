@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,11 @@ from epi_udfs.regression.comparison import NOT_NESTED, NotedTest, null_fit, term
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit
 from epi_udfs.regression.formula import term_text
-from epi_udfs.regression.summary import spline_table, summarise
+from epi_udfs.regression.summary import combination_table, spline_table, summarise
 from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.regression.curve_keys import Prediction
-from lexisflow.analyses.regression.curves import Curves, Measure
+from lexisflow.analyses.regression.curves import Curves, Estimates, Measure
 from lexisflow.analyses.regression.formulas import warn_of_notes
 from lexisflow.analyses.regression.keys import Regression
 from lexisflow.core.errors import Problem, StudyError, listing
@@ -99,12 +100,14 @@ class FitTables:
         key: str,
         outcome: str,
         design: Design,
-        fit: Fit,
+        fit: Fit | Estimates,
         wanted: Mapping[str, Prediction],
         measure: Measure,
     ) -> None:
+        confidence = self.data.outline.confidence
+        estimates = partial(combination_table, fit, confidence=confidence) if isinstance(fit, Fit) else fit
         for name, keys in wanted.items():
-            table = Curves(self.data, design, fit).table(name, keys, measure, f"{key}.{name}")
+            table = Curves(self.data, design, estimates).table(name, keys, measure, f"{key}.{name}")
             for note in table["note"].dropna().unique():
                 self.warn(outcome, f"{key}.{name} has points with the note '{note}'")
             self._add(f"_{key}", outcome, table)
