@@ -12,9 +12,11 @@ from epi_udfs.regression.arithmetic import evaluate
 from epi_udfs.regression.bases import NaturalSpline, OrthogonalPolynomial, event_quantiles
 from epi_udfs.regression.errors import FitError
 from epi_udfs.regression.formula import Factor, Formula, Term, term_text
+from epi_udfs.regression.thin_plate import ThinPlate
 
 INTERCEPT = "intercept"
 _DEFAULT_SMOOTH_KNOTS = 10
+_DEFAULT_SURFACE_SIZE = 30
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class _Block:
     # The level that has no column, such as "sex=M".
     baseline: str = ""
     categorical: bool = False
-    spline: NaturalSpline | None = None
+    spline: NaturalSpline | ThinPlate | None = None
 
 
 @dataclass(frozen=True)
@@ -204,12 +206,14 @@ def _level_block(name: str, predictor: Predictor, *, contrast: bool) -> _Block:
 
 
 def _numbers(factor: Factor, predictors: Predictors) -> np.ndarray:
+    """A value for each row, or two for a surface."""
     values = {}
     for name in factor.variables:
         if (numbers := predictors[name].numbers) is None:
             raise FitError(f"{factor.text} needs numbers, and {name} is not one", f"Write {name} alone.")
         values[name] = numbers
-    x = evaluate(factor.argument, values)
+    axes = [evaluate(argument, values) for argument in factor.arguments]
+    x = np.column_stack(axes) if factor.second else axes[0]
     if not np.isfinite(x).all():
         raise FitError(
             f"{factor.text} is infinite or undefined for some values",
@@ -226,13 +230,27 @@ def _numeric_block(factor: Factor, predictors: Predictors, events: np.ndarray, w
     return _Block(
         tuple(f"{factor.label}[{i + 1}]" for i in range(basis(x[:1]).shape[1])),
         lambda others: basis(_numbers(factor, others)),
-        spline=basis if isinstance(basis, NaturalSpline) else None,
+        spline=basis if isinstance(basis, NaturalSpline | ThinPlate) else None,
     )
+
+
+def _surface(factor: Factor, points: np.ndarray) -> ThinPlate:
+    distinct = np.unique(points, axis=0)
+    if len(distinct) < (needed := factor.size or 4):
+        raise FitError(
+            f"{factor.text} needs {needed} different pairs of values, and the data has {len(distinct)}",
+            "Use narrower bands, or a smaller k.",
+        )
+    if np.linalg.matrix_rank(distinct - distinct.mean(axis=0), rtol=1e-8) < 2:
+        raise FitError(f"the points of {factor.text} lie on one line", "Smooth one of the two alone.")
+    return ThinPlate.of(distinct, factor.size or min(_DEFAULT_SURFACE_SIZE, len(distinct)))
 
 
 def _basis(
     factor: Factor, x: np.ndarray, events: np.ndarray, weights: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
+    if factor.second:
+        return _surface(factor, x).centred(x, weights)
     if factor.raw:
         return lambda values: values[:, None] ** np.arange(1, factor.size + 1)
     if factor.knots:

@@ -27,7 +27,7 @@ _USAGE = {
     "poly": f"Write poly(x, 2) or poly(x, 2, raw=true), with a degree from 1 to {_MOST_DEGREE}.",
     "ns": "Write ns(x, knots=[20, 40, 60]), with at least two different knots, or ns(x, df=4), "
     f"with df from 1 to {_MOST_SPLINE_COLUMNS}.",
-    "s": f"Write s(x) or s(x, k=10), with k from 3 to {_MOST_SPLINE_COLUMNS}.",
+    "s": f"Write s(x), s(x, k=10) or s(x, y, k=30), with k from 3 (4 for a surface) to {_MOST_SPLINE_COLUMNS}.",
 }
 
 
@@ -45,10 +45,16 @@ class Factor:
     size: int = field(default=0, compare=False)
     knots: tuple[float, ...] = field(default=(), compare=False)
     raw: bool = field(default=False, compare=False)
+    # The other axis of a surface, s(x, y).
+    second: ast.expr | None = field(default=None, compare=False)
+
+    @property
+    def arguments(self) -> tuple[ast.expr, ...]:
+        return (self.argument,) if self.second is None else (self.argument, self.second)
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return names_in(self.argument)
+        return tuple(dict.fromkeys(name for argument in self.arguments for name in names_in(argument)))
 
 
 Term = tuple[Factor, ...]
@@ -105,7 +111,7 @@ def parse_formula(text: str, most_terms: int = 2_000) -> Formula:
     if not (formula.intercept or formula.terms):
         raise FitError("the formula has no terms", _EXAMPLE)
     if any(sum(factor.kind == "s" for factor in term) > 1 for term in formula.terms):
-        raise FitError("two penalised splines cannot interact", "Use ns() for at least one of them.")
+        raise FitError("two penalised splines cannot interact", "Write s(x, y), or use ns() for at least one of them.")
     return formula
 
 
@@ -161,6 +167,8 @@ def _basis_factor(text: str, function: str, arguments: list[ast.expr], options: 
     if not arguments:
         return None
     argument, *rest = arguments
+    if function == "s" and len(rest) == 1:
+        return _surface_factor(text, argument, rest[0], options)
     label = f"{function}({_written(argument)})"
     second = {"poly": "degree", "ns": "df"}.get(function)
     if rest:
@@ -183,6 +191,13 @@ def _basis_factor(text: str, function: str, arguments: list[ast.expr], options: 
         case "s", ["k"] if k := _whole(options["k"], 3, _MOST_SPLINE_COLUMNS):
             return Factor(text, "s", argument, label, k)
     return None
+
+
+def _surface_factor(text: str, first: ast.expr, second: ast.expr, options: dict[str, ast.expr]) -> Factor | None:
+    size = _whole(options["k"], 4, _MOST_SPLINE_COLUMNS) if "k" in options else 0
+    if size is None or set(options) - {"k"} or not (names_in(first) and names_in(second)):
+        return None
+    return Factor(text, "s", first, f"s({_written(first)}, {_written(second)})", size, second=second)
 
 
 def _whole(node: ast.expr, least: int, most: int) -> int | None:
