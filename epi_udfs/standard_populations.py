@@ -48,6 +48,13 @@ STANDARDS: dict[str, StandardPopulation] = {
     ),
 }
 
+# For survival, by age at diagnosis: Corazziari, Quinn and Capocaccia (2004).
+ICSS_AGES = (15, 45, 55, 65, 75)
+SURVIVAL_STANDARDS: dict[str, StandardPopulation] = {
+    f"icss_{number}": StandardPopulation(f"International Cancer Survival Standard {number}", ICSS_AGES, weights)
+    for number, weights in enumerate([(7, 12, 23, 29, 29), (28, 17, 21, 20, 14), (60, 10, 10, 10, 10)], 1)
+}
+
 
 def standard_population(name: str) -> dict[int, int]:
     """A built-in standard's weights, by the lower bound of each age band."""

@@ -72,6 +72,13 @@ def _halfway(time: np.ndarray, values: np.ndarray) -> float:
     return float(time[first])
 
 
+def restricted_mean(sets: RiskSets, begin: int, end: int) -> tuple[float, float]:
+    """The area under the Kaplan-Meier curve from `begin`, when it is still 1, to `end`, and its standard error."""
+    areas = sets.survival * np.diff(np.clip(sets.time, begin, end), prepend=begin, append=end)
+    later = np.cumsum(areas[:0:-1])[::-1]
+    return float(areas.sum()), float(np.sqrt(later**2 @ _greenwood_terms(sets.all_events, sets.at_risk)))
+
+
 def cumulative_incidence(sets: RiskSets, cause: int) -> Curve:
     """The Aalen-Johansen risk of `cause` (1, 2...), with the delta-method standard error."""
     at_risk, events = sets.at_risk, sets.events[:, cause - 1]

@@ -3,7 +3,7 @@
 Each group's risk sets must be exact at the event times of all the groups.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +16,21 @@ _BLOCK_CELLS = 1_000_000
 
 def log_rank(groups: Sequence[RiskSets]) -> ChiSquare:
     """Observed against expected events in each group, with the hypergeometric variance."""
+    return quadratic_test(*_log_rank_score(groups))
+
+
+def stratified_log_rank(strata: Iterable[Mapping[int, RiskSets]], groups: int) -> ChiSquare:
+    """Scores and variances summed over strata. Each has the risk sets of some of the groups 0, 1, 2..."""
+    score, variance = np.zeros(groups), np.zeros((groups, groups))
+    for stratum in strata:
+        if len(present := list(stratum)) > 1:
+            own_score, own_variance = _log_rank_score(list(stratum.values()))
+            score[present] += own_score
+            variance[np.ix_(present, present)] += own_variance
+    return quadratic_test(score, variance)
+
+
+def _log_rank_score(groups: Sequence[RiskSets]) -> tuple[np.ndarray, np.ndarray]:
     score = np.array([sets.all_events.sum() for sets in groups])
     variance = np.zeros((len(groups), len(groups)))
     all_times = event_times(groups)
@@ -30,7 +45,7 @@ def log_rank(groups: Sequence[RiskSets]) -> ChiSquare:
     # Each row sums to zero. Filling the diagonal from that leaves an exact 0 for a group that meets no other.
     np.fill_diagonal(variance, 0)
     np.fill_diagonal(variance, -variance.sum(axis=1))
-    return quadratic_test(score, variance)
+    return score, variance
 
 
 def gray_test(groups: Sequence[RiskSets], cause: int) -> ChiSquare:
