@@ -1,10 +1,22 @@
-"""Relative survival by Ederer II and Pohar Perme, with hazards constant in short intervals."""
+"""Relative survival by Ederer II and Pohar Perme, from sums over short intervals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from epi_udfs.numerics import per_unit
+from epi_udfs.numerics import per_unit, share
+from epi_udfs.survival.crude import crude_mortality
+from epi_udfs.survival.timeline import Timeline
+
+COUNTS = ("at_risk", "observed", "expected")
+# Half a unit in the third decimal place.
+_VISIBLE = 0.0005
+_SUMS = (
+    *COUNTS, "time", "on_end", "weighted_time", "weighted_observed", "weighted_expected", "squared_weights",
+    "step_variance", "weighted_step_variance",
+)  # fmt: skip
+_FACTORS = ("step", "weighted_step", "step_mean")
 
 
 @dataclass(frozen=True)
@@ -51,31 +63,78 @@ class Patients:
     curve: np.ndarray
 
 
-def relative_survival(patients: Patients, table: RateTable, breaks: np.ndarray, curves: int) -> dict[str, np.ndarray]:
-    """Arrays of intervals by curves: counts in each interval of `breaks`, and estimates at its end.
+def relative_survival(
+    patients: Patients, table: RateTable, breaks: np.ndarray, curves: int, first: int = 0
+) -> dict[str, np.ndarray]:
+    """Arrays of intervals by curves: the COUNTS in each interval, and estimates at its end with `NAME_error`.
 
-    `breaks` begins at 0. Estimates are NaN from the first interval in which a curve has nobody at risk.
+    `breaks` begins at 0, and the results at breaks[first], among those who reach it. Estimates are NaN from
+    the first interval in which a curve has nobody at risk, unless all have died.
     """
-    sums = _interval_sums(patients, table, breaks, curves)
-    at_risk, time, deaths, expected, weighted_time, weighted_excess, squared_weights = sums
-    width = np.diff(breaks)[:, None]
-    per_time, per_weighted_time = per_unit(width, time), per_unit(width, weighted_time)
-    survival = np.exp(-np.cumsum(deaths * per_time, axis=0))
-    expected_survival = np.exp(-np.cumsum(expected * per_time, axis=0))
-    net_survival = np.exp(-np.cumsum(weighted_excess * per_weighted_time, axis=0))
-    relative_error = np.sqrt(np.cumsum(deaths * per_time**2, axis=0))
+    sums = {name: values[first:] for name, values in _interval_sums(patients, table, breaks, curves).items()}
+    width = np.diff(breaks[first:])[:, None]
+    per_time, per_weighted_time = per_unit(width, sums["time"]), per_unit(width, sums["weighted_time"])
+    hazard, expected_hazard = sums["observed"] * per_time, sums["expected"] * per_time
+    stepwise = _needs_steps(sums, hazard)
+
+    def either(step: str, constant: np.ndarray) -> np.ndarray:
+        return np.where(stepwise & (sums["time"] > 0), sums[step], constant)
+
+    survival = _product(either("step", np.exp(-hazard)))
+    expected_survival = np.exp(-np.cumsum(expected_hazard, axis=0))
+    net_survival = _product(
+        either("weighted_step", np.exp(-sums["weighted_observed"] * per_weighted_time))
+        * np.exp(sums["weighted_expected"] * per_weighted_time)
+    )
+    variance = either("step_variance", sums["observed"] * per_time**2)
+    net_variance = either("weighted_step_variance", sums["squared_weights"] * per_weighted_time**2)
+    relative = np.where(survival == 0, 0, survival / expected_survival)
+    lived = either("step_mean", np.where(hazard == 0, 1, share(-np.expm1(-hazard), hazard)))
+
+    def error(estimate: np.ndarray, log_variance: np.ndarray) -> np.ndarray:
+        return np.where(estimate == 0, 0, estimate * np.sqrt(np.cumsum(log_variance, axis=0)))
+
     return {
-        "at_risk": at_risk,
-        "observed": deaths,
-        "expected": expected,
+        **{name: sums[name] for name in COUNTS},
         "survival": survival,
-        "survival_error": survival * relative_error,
+        "survival_error": error(survival, variance),
         "expected_survival": expected_survival,
-        "relative_survival": survival / expected_survival,
-        "relative_survival_error": survival / expected_survival * relative_error,
+        "relative_survival": relative,
+        "relative_survival_error": error(relative, variance),
         "net_survival": net_survival,
-        "net_survival_error": net_survival * np.sqrt(np.cumsum(squared_weights * per_weighted_time**2, axis=0)),
+        "net_survival_error": error(net_survival, net_variance),
+        **crude_mortality(width, survival, lived, expected_hazard, variance),
     }
+
+
+def weighted_means(values: Mapping[str, np.ndarray], weights: np.ndarray) -> dict[str, np.ndarray]:
+    """Standardises the results of `relative_survival`. Each run of curves, as long as `weights`, becomes one."""
+    shares = weights / weights.sum()
+    means = {}
+    for name, value in values.items():
+        parts = value.reshape(len(value), value.shape[1] // len(shares), len(shares))
+        if name in COUNTS:
+            means[name] = parts.sum(axis=2)
+        else:
+            means[name] = np.sqrt(parts**2 @ shares**2) if name.endswith("_error") else parts @ shares
+    return means
+
+
+def _needs_steps(sums: Mapping[str, np.ndarray], hazard: np.ndarray) -> np.ndarray:
+    """For each curve, whether its deaths must be product-limit steps.
+
+    A constant hazard supposes many deaths, spread through the interval. Tied or few deaths are not that, and
+    the sign of it is that observed survival parts from the Kaplan-Meier curve.
+    """
+    exact, smooth = np.cumprod(sums["step"], axis=0), np.exp(-np.cumsum(hazard, axis=0))
+    apart = ((np.abs(exact - smooth) > _VISIBLE) & (sums["at_risk"] > 0)) | (exact == 0)
+    return np.asarray(apart.any(axis=0) | (2 * sums["on_end"].sum(axis=0) > sums["observed"].sum(axis=0)))
+
+
+def _product(factors: np.ndarray) -> np.ndarray:
+    """Running products, which stay at 0 through later intervals that have nobody in them."""
+    product = np.cumprod(factors, axis=0)
+    return np.where(np.cumsum(product == 0, axis=0) > 0, 0, product)
 
 
 def _earlier_groups(patients: Patients, table: RateTable) -> np.ndarray:
@@ -93,13 +152,14 @@ def _earlier_groups(patients: Patients, table: RateTable) -> np.ndarray:
     return change
 
 
-def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, curves: int) -> np.ndarray:
+def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, curves: int) -> dict[str, np.ndarray]:
     """Walks through the intervals, so that there is never a row for each person in each of them."""
     # Longest first, so that those still followed are always the first rows.
     order = np.argsort(-patients.stop, kind="stable")
     everyone = Patients(*(values[order] for values in vars(patients).values()))
     followed = np.searchsorted(-everyone.stop, -breaks[:-1], "left")
-    sums = np.zeros((7, len(breaks) - 1, curves))
+    shape = (len(breaks) - 1, curves)
+    sums = {name: np.zeros(shape) for name in _SUMS} | {name: np.ones(shape) for name in _FACTORS}
     # From diagnosis, also for those who enter later: the weight is 1 / expected survival since then.
     accrued = _earlier_groups(patients, table)[order]
     for k, count in enumerate(followed[followed > 0]):
@@ -119,7 +179,58 @@ def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, cur
             p.rate_group[part], p.age[part] + start[part], p.period[part] + start[part], time[part]
         )
         died = p.died & (p.stop <= high)
-        at_end = (p.start < high) & (p.stop >= high)
-        terms = (at_end, time, died, expected, weight * time, weight * (died - expected), died * weight**2)
-        sums[:, k] = [np.bincount(p.curve, term, curves) for term in terms]
+        terms = {
+            "at_risk": (p.start < high) & (p.stop >= high),
+            "time": time,
+            "observed": died,
+            "on_end": died & (p.stop == high),
+            "expected": expected,
+            "weighted_time": weight * time,
+            "weighted_observed": weight * died,
+            "weighted_expected": weight * expected,
+            "squared_weights": died * weight**2,
+        }
+        for name, term in terms.items():
+            sums[name][k] = np.bincount(p.curve, term, curves)
+        if died.any():
+            for name, values in _steps(p, weight, low, high, curves).items():
+                sums[name][k] = values
     return sums
+
+
+def _steps(p: Patients, weight: np.ndarray, low: float, high: float, curves: int) -> dict[str, np.ndarray]:
+    """One interval's product-limit factor for each curve, with and without weights.
+
+    Also the variances of their logarithms, and `step_mean`, the mean over the interval of the product so far.
+    """
+    throughout = (p.start <= low) & (p.stop > high)
+    # Only the few who come or go in the interval need to be placed among its deaths.
+    moving = np.flatnonzero(~throughout & (p.start < high))
+    died = p.died[moving] & (p.stop[moving] <= high)
+    timeline = Timeline.of(p.start[moving], p.stop[moving], died.astype(int), p.curve[moving])
+    cases, when = moving[timeline.cases], timeline.case_times
+    curve = np.zeros(len(timeline.times), dtype=int)
+    curve[when] = p.curve[cases]
+
+    def at_risk(values: np.ndarray) -> np.ndarray:
+        return np.bincount(p.curve, values * throughout, curves)[curve] + timeline.over_risk_sets(values[moving])
+
+    people, weighted = at_risk(np.ones(len(weight))), at_risk(weight)
+    deaths = np.bincount(when)
+    left = people - deaths
+    weighted_left = np.where(left > 0, weighted - np.bincount(when, weight[cases]), 0)
+    step, weighted_step = np.ones((2, curves))
+    np.multiply.at(step, curve, left / people)
+    np.multiply.at(weighted_step, curve, weighted_left / weighted)
+
+    logs = np.log(np.maximum(left / people, np.finfo(float).tiny))
+    earlier = np.cumsum(logs) - logs
+    falls = np.exp(earlier - earlier[np.searchsorted(curve, curve)]) * deaths / people
+    squares = np.bincount(when, weight[cases] ** 2)
+    return {
+        "step": step,
+        "weighted_step": weighted_step,
+        "step_mean": 1 - np.bincount(curve, falls * (high - timeline.times) / (high - low), curves),
+        "step_variance": np.bincount(curve, share(deaths, people * left), curves),
+        "weighted_step_variance": np.bincount(curve, share(squares, weighted * weighted_left), curves),
+    }

@@ -85,7 +85,7 @@ def test_the_weight_counts_time_before_entry_and_in_earlier_rate_groups():
     ]
     values = relative_survival(Patients(*map(np.array, columns)), table, np.array([0.0, 1, 2]), 1)
     moved, late = np.exp(0.1 + 0.25), np.exp(0.5 + 0.25)
-    close(values["net_survival"][:, 0], np.exp([0.1, 0.1 + 0.5 - moved / (moved + late)]))
+    close(values["net_survival"][:, 0], [np.exp(0.1), np.exp(0.1 + 0.5) * late / (moved + late)])
     close(values["expected_survival"][:, 0], np.exp([-0.1, -0.6]))
 
 
@@ -158,3 +158,42 @@ def test_a_period_window_is_period_analysis(tmp_path):
     late = analyse(tmp_path / "b", people, analysis, REGISTRY + "[window]\nperiod = [2006, 2008]", rates=rates())
     assert late.table("results.net")["net_survival"].isna().all()
     assert warned(late, "nobody was at risk in an earlier interval")
+
+
+SAME_TIMES = """
+    net = { kind = "relative_survival", times = [1, 2, 5] }
+    km = { kind = "kaplan_meier", times = [1, 2, 5] }
+    actuarial = { kind = "life_table", times = [1, 2, 3, 4, 5] }
+"""
+
+
+@pytest.mark.parametrize("grain", [1, 12])
+def test_times_known_to_the_year_or_month_give_the_kaplan_meier_curve(tmp_path, grain):
+    people = patients(600, lambda age: 0.4)
+    people["years_lived"] = np.ceil(people["years_lived"] * grain) / grain
+    result = analyse(tmp_path, people, SAME_TIMES, REGISTRY, rates=rates())
+    net, km = result.table("results.net"), result.table("results.km")
+    close(net[["survival", "survival_ci_low", "at_risk"]], km[["survival", "ci_low", "at_risk"]])
+    close(net["relative_survival"], km["survival"] / net["expected_survival"])
+    if grain == 1:
+        close(result.table("results.actuarial")["survival"][[0, 1, 4]], km["survival"])
+
+
+def test_so_do_dates_on_the_fifteenth_which_fall_just_beside_the_intervals_ends(tmp_path):
+    people = patients(600, lambda age: 0.8)
+    began = np.datetime64("2001-01") + np.arange(600) % 36
+    ended = began + np.ceil(people["years_lived"] * 12).to_numpy(int)
+    people = people.assign(born=1940, dx=[f"{m}-15" for m in began], left_on=[f"{m}-15" for m in ended])
+    result = analyse(tmp_path, people, SAME_TIMES, REGISTRY.replace('"dx + years_lived"', '"left_on"'), rates=rates())
+    close(result.table("results.net")["survival"], result.table("results.km")["survival"])
+
+
+def test_when_all_have_died_net_survival_is_0(tmp_path):
+    people = patients(3).assign(years_lived=[0.4, 1.4, 2.4], died=1)
+    result = analyse(tmp_path, people, SAME_TIMES, REGISTRY, rates=rates())
+    table = result.table("results.net")
+    close(table["survival"], [2 / 3, 1 / 3, 0])
+    assert table.loc[2, ["net_survival", "relative_survival"]].tolist() == [0, 0]
+    assert table.loc[2, ["std_error", "ci_high", "expected_survival"]].isna().all()
+    assert table["note"][2] == "the estimate is 0, so it has no limits"
+    assert not result.warnings

@@ -18,6 +18,7 @@ from lexisflow.core import limits
 from lexisflow.core.ticks import YEAR
 
 AFTER_FOLLOW_UP = "after the end of follow-up"
+IS_ZERO = "the estimate is 0, so it has no limits"
 # An event among fewer than this many moves a curve by over a tenth.
 _FEW_AT_RISK = 10
 
@@ -82,7 +83,7 @@ def curve_tables(
             "before anybody has entered": (
                 (ticks <= first) & (main["at_risk"].to_numpy() == 0).reshape(len(first), len(ticks))
             ).ravel(),
-            "the estimate is 0, so it has no limits": main[name] == 0,
+            IS_ZERO: main[name] == 0,
         }
     )
     ticks = as_ticks(drawn_at)

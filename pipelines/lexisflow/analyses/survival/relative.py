@@ -1,13 +1,19 @@
 """The tables of relative survival, from a study's episodes and its reference rates."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
+from epi_udfs.numerics import normal_interval
 from epi_udfs.survival.curves import with_limits
-from epi_udfs.survival.relative import Patients, RateTable, relative_survival
+from epi_udfs.survival.relative import COUNTS, Patients, RateTable, relative_survival, weighted_means
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import estimate_columns, notes, warn_of_notes
-from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, labelled
+from lexisflow.analyses.cells.levels import leave_out
+from lexisflow.analyses.standardizing.age_weights import Span
+from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, IS_ZERO, labelled
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import CurveAnalysis
 from lexisflow.analyses.survival.rows import fetch_episodes
@@ -21,20 +27,51 @@ _NEEDED = ("reference_group", "_origin", "_birth", "_person", "_spell", "_start"
 
 
 def relative_tables(
-    data: AnalysisData, analysis: CurveAnalysis, outcome: str, step: float
+    data: AnalysisData,
+    analysis: CurveAnalysis,
+    outcome: str,
+    step: float,
+    start: float | None = None,
+    standard: Mapping[Span, float] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table at the analysis's times, and the one for drawing."""
+    """Net survival at the analysis's times, and the same for drawing."""
     warn_of_untimed(data, analysis, [outcome])
+    # Time before `start` is fetched too, because the weights run from diagnosis.
     episodes = timed_episodes(data, analysis, [outcome], [*analysis.by, "reference_group"])
     with grouped(data, episodes, analysis.by, _NEEDED) as found:
         groups, rows = found.groups, fetch_episodes(data, found.episodes, (), [*_NEEDED, "_group"])
-    if groups.empty:
+    since = int(as_ticks(np.array([start or 0]))[0])
+    reached = groups[groups["_last"] > since]
+    if reached.empty:
         data.warn(f"{outcome}: nobody is at risk on this scale, so there is no curve.")
-    times = schedule(analysis, groups, 0).times
+    times = schedule(analysis, reached.assign(_first=reached["_first"].clip(lower=since)), since).times
+    times = times[as_ticks(times) > since]
     ticks = as_ticks(times)
-    breaks = _breaks(ticks, step, int(groups["_last"].to_numpy(np.int64).max(initial=0)), len(groups))
+
     table, rate_groups = _rate_table(data.reference([outcome]))
-    patients = Patients(
+    patients = _patients(rows, rate_groups)
+    bands = {band: weight for band, weight in (standard or {}).items() if weight}
+    if standard:
+        patients = _in_age_bands(data, patients, rows.assign(outcome=outcome), standard)
+    curves = len(groups) * max(len(bands), 1)
+    breaks = _breaks(np.append(since, ticks), step, int(groups["_last"].to_numpy(np.int64).max(initial=0)), curves)
+    first = int(np.searchsorted(breaks, since))
+    values = relative_survival(patients, table, breaks / YEAR, curves, first)
+    ends = breaks[first + 1 :]
+    reasons = _blank_unknown(values, patients, ends / YEAR, list(bands))
+    if bands:
+        values = weighted_means(values, np.array(list(bands.values()), dtype=float))
+    estimates = _Estimates(data, labelled(outcome, groups, analysis.by), ends, values, reasons)
+
+    main = estimates.net(ticks, times)
+    warn_of_notes(data, main, analysis.by, quiet=[AFTER_FOLLOW_UP, IS_ZERO])
+    drawn_at = ends[:: -1 - len(breaks) // _MOST_DRAWN][::-1]
+    drawn = estimates.net(drawn_at, drawn_at / YEAR)
+    return main, drawn[drawn["net_survival"].notna()].drop(columns="note")
+
+
+def _patients(rows: pd.DataFrame, rate_groups: np.ndarray) -> Patients:
+    return Patients(
         person=rows["_person"].to_numpy(),
         start=rows["_entry"].to_numpy() / YEAR,
         stop=rows["_stop"].to_numpy() / YEAR,
@@ -44,50 +81,106 @@ def relative_tables(
         rate_group=np.searchsorted(rate_groups, rows["reference_group"].to_numpy(np.int64)),
         curve=rows["_group"].to_numpy(np.int64),
     )
-    values = relative_survival(patients, table, breaks / YEAR, len(groups))
 
-    def table_at(ends: np.ndarray, years: np.ndarray) -> pd.DataFrame:
-        intervals = np.searchsorted(breaks, ends) - 1
-        at = {name: value[intervals].T.ravel() for name, value in values.items()}
-        for name in ("observed", "expected"):
-            at[name] = np.diff(np.cumsum(values[name], axis=0)[intervals], axis=0, prepend=0).T.ravel()
-        over = (ends > groups["_last"].to_numpy(np.int64)[:, None]).ravel()
-        for name in at.keys() - {"at_risk", "observed", "expected"}:
-            at[name][over] = np.nan
+
+def _in_age_bands(
+    data: AnalysisData, patients: Patients, rows: pd.DataFrame, standard: Mapping[Span, float]
+) -> Patients:
+    """With a curve for each band of age at diagnosis that has a weight, in place of each curve."""
+    whole = Span(min(standard).low, max(standard).high)
+    outside = (patients.age < whole.low) | (patients.age >= whole.high)
+    why = f"ages at diagnosis outside the standard's, {whole} (give them a weight in `standard`, which may be 0)"
+    leave_out(data, rows, pd.Series(outside), why)
+    weighted = [band for band, weight in standard.items() if weight]
+    position = np.full(len(outside), -1)
+    for number, band in enumerate(weighted):
+        position[(patients.age >= band.low) & (patients.age < band.high)] = number
+    patients = replace(patients, curve=patients.curve * len(weighted) + position)
+    return Patients(*(values[position >= 0] for values in vars(patients).values()))
+
+
+def _blank_unknown(
+    values: dict[str, np.ndarray], patients: Patients, ends: np.ndarray, bands: list[Span]
+) -> dict[str, np.ndarray]:
+    """Blanks the estimates past each curve's follow-up, and gives the notes for those that are published."""
+    last = np.zeros(values["survival"].shape[1])
+    np.maximum.at(last, patients.curve, patients.stop)
+    all_died = values["survival"] == 0
+    over = (ends[:, None] > last) & ~all_died
+    for name in values.keys() - set(COUNTS):
+        values[name][over] = np.nan
+    values["expected_survival"][ends[:, None] > last] = np.nan
+
+    def by_band(mask: np.ndarray) -> np.ndarray:
+        count = max(len(bands), 1)
+        return mask.reshape(len(mask), mask.shape[1] // count, count)
+
+    wider = "so there is no standardised estimate; give `standard` wider bands"
+    return {
+        AFTER_FOLLOW_UP: by_band(ends[:, None] > last).all(axis=2) & by_band(over).any(axis=2),
+        **{
+            f"nobody diagnosed at ages {band} is followed this far, {wider}": by_band(over)[:, :, number]
+            for number, band in enumerate(bands)
+        },
+        "nobody was at risk in an earlier interval": by_band(np.isnan(values["survival"])).any(axis=2),
+        "the reference has no rate for some time since diagnosis": by_band(np.isnan(values["net_survival"])).any(
+            axis=2
+        ),
+        "all at risk died before others entered; set `start` to a later time": by_band(
+            all_died & (all_died & (ends[:, None] < last)).any(axis=0)
+        ).any(axis=2),
+        IS_ZERO: by_band(all_died).all(axis=2),
+    }
+
+
+@dataclass(frozen=True)
+class _Estimates:
+    """`values` and `reasons` are arrays of intervals, which end at `ends`, by the rows of `labels`."""
+
+    data: AnalysisData
+    labels: pd.DataFrame
+    ends: np.ndarray
+    values: Mapping[str, np.ndarray]
+    reasons: Mapping[str, np.ndarray]
+
+    def net(self, ticks: np.ndarray, years: np.ndarray) -> pd.DataFrame:
+        table, at, reasons = self._at(ticks, years)
 
         def estimate(name: str, most: float = np.inf) -> dict[str, np.ndarray]:
-            limited = with_limits(at[name], at[f"{name}_error"], data.outline.confidence, most)
+            limited = with_limits(at[name], at[f"{name}_error"], self.data.outline.confidence, most)
             return estimate_columns(name, limited, main=name == "net_survival")
 
-        reasons = {
-            AFTER_FOLLOW_UP: over,
-            "nobody was at risk in an earlier interval": np.isnan(at["survival"]),
-            "the reference has no rate for some time since diagnosis": np.isnan(at["net_survival"]),
-        }
-        return (
-            labelled(outcome, groups, analysis.by, len(ends))
-            .assign(
-                time=np.tile(years, len(groups)),
-                at_risk=at["at_risk"].astype(np.int64),
-                observed=at["observed"].astype(np.int64),
-                expected=at["expected"],
-                net_survival=at["net_survival"],
-                std_error=at["net_survival_error"],
-            )
-            .assign(
-                **estimate("net_survival"),
-                **estimate("survival", most=1),
-                expected_survival=at["expected_survival"],
-                **estimate("relative_survival"),
-                note=notes(reasons),
-            )
+        error = np.where(at["net_survival"] > 0, at["net_survival_error"], np.nan)
+        return table.assign(net_survival=at["net_survival"], std_error=error).assign(
+            **estimate("net_survival"),
+            **estimate("survival", most=1),
+            expected_survival=at["expected_survival"],
+            **estimate("relative_survival"),
+            note=notes(reasons),
         )
 
-    main = table_at(ticks, times)
-    warn_of_notes(data, main, analysis.by, quiet=[AFTER_FOLLOW_UP])
-    ends = breaks[:0:-1][:: 1 + len(breaks) // _MOST_DRAWN][::-1]
-    drawn = table_at(ends, ends / YEAR)
-    return main, drawn[drawn["note"].isna()].drop(columns="note")
+    def crude(self, ticks: np.ndarray, years: np.ndarray) -> pd.DataFrame:
+        table, at, reasons = self._at(ticks, years)
+        for name in ("risk", "years_lost"):
+            own = f"{name}_disease"
+            limited = normal_interval(at[own], at[f"{own}_error"] ** 2, self.data.outline.confidence)
+            table = table.assign(**estimate_columns(own, limited), **{f"{name}_other": at[f"{name}_other"]})
+        unknown = np.isnan(at["risk_disease"])
+        return table.assign(note=notes({note: holds & unknown for note, holds in reasons.items()}))
+
+    def _at(
+        self, ticks: np.ndarray, years: np.ndarray
+    ) -> tuple[pd.DataFrame, dict[str, np.ndarray], dict[str, np.ndarray]]:
+        intervals = np.searchsorted(self.ends, ticks)
+        at, reasons = (
+            {name: value[intervals].T.ravel() for name, value in arrays.items()}
+            for arrays in (self.values, self.reasons)
+        )
+        for name in ("observed", "expected"):
+            at[name] = np.diff(np.cumsum(self.values[name], axis=0)[intervals], axis=0, prepend=0).T.ravel()
+        table = self.labels.take(np.repeat(np.arange(len(self.labels)), len(ticks))).reset_index(drop=True)
+        counts = {name: at[name].astype(np.int64) for name in ("at_risk", "observed")}
+        return table.assign(time=np.tile(years, len(self.labels)), **counts, expected=at["expected"]), at, reasons
 
 
 def _breaks(times: np.ndarray, step: float, last: int, curves: int) -> np.ndarray:
@@ -96,7 +189,7 @@ def _breaks(times: np.ndarray, step: float, last: int, curves: int) -> np.ndarra
     if count > limits.MOST_BREAKS or (count + len(times)) * curves > limits.MOST_CURVE_ROWS:
         cause = f"{count:,} intervals for each of {curves:,} curves are too many"
         raise StudyError(Problem(cause, "Use a wider step, earlier times or fewer groups.", place="step"))
-    wanted = np.concatenate([[0], times]).astype(np.int64)
+    wanted = np.union1d([0], times).astype(np.int64)
     steps = np.round(np.arange(count) * step * YEAR).astype(np.int64)
     # A step such as 0.0833 lands just beside a whole year, and a sliver gives a wild hazard.
     edges = np.concatenate([wanted, [np.inf]])
