@@ -1,14 +1,16 @@
 """A study as steps: its sources, its SQL models and its analyses."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from lexisflow.analyses.base import Analysis
+from lexisflow.analyses.declaring import completed
 from lexisflow.core.cautions import unsettled
+from lexisflow.core.declared import Table
 from lexisflow.core.errors import Problem, StudyError
-from lexisflow.core.tables import COMMON_COLUMNS, PERSON_TIME, TableDoc
+from lexisflow.core.tables import PERSON_TIME, TableDoc
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells.analysis_data import StudyData
-from lexisflow.followup.cells.person_time import variable_comment
+from lexisflow.followup.cells.person_time import read_variables
 from lexisflow.followup.designs import add_cells
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
@@ -48,16 +50,18 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)
             raise StudyError(*placed) from None
-        comments = _column_comments(study, analysis)
+        outline = replace(study.outline, variables=read_variables(study, workspace))
+        declarations = analysis.declare(outline)
         published = {}
         for suffix, result in tables.items():
             if suffix in taken:
                 data.warn(f"Its table {name}{suffix} is not written, because another analysis has that name.")
                 continue
             workspace.db.put(f"results.{name}{suffix}", result.frame)
-            columns = {column: comments[column] for column in result.frame.columns}
-            published[f"results.{name}{suffix}"] = TableDoc(result.description, columns)
-        return Built(published, tuple(data.warnings))
+            declared = completed(analysis, outline, declarations.get(suffix, Table()), result.frame.columns)
+            comments = {name: column.meaning for name, column in declared.columns.items()}
+            published[f"results.{name}{suffix}"] = TableDoc(result.description, comments, asdict(declared))
+        return Built(published, tuple(data.warnings), doubts=data.doubts)
 
     untabulated = {key: covariate.value for key, covariate in study.covariates.items() if not covariate.tabulate}
     plan.add(
@@ -73,15 +77,3 @@ def _refuse_to_fetch_from_a_cluster(study: Study, analysis: Analysis) -> None:
     if analysis.fetches_rows and any(s.on_cluster for s in study.sources().values()):
         cause = f"'{analysis.kind}' needs person-level rows, and those of a cluster's own tables never leave it"
         raise StudyError(Problem(cause, "Use a Poisson model on narrow bands, or run this on a local extract."))
-
-
-def _column_comments(study: Study, analysis: Analysis) -> dict[str, str]:
-    comments = {**COMMON_COLUMNS, **analysis.columns}
-    for name in list(comments):
-        comments.setdefault(f"{name}_ci_low", f"Lower confidence limit of {name}.")
-        comments.setdefault(f"{name}_ci_high", f"Upper confidence limit of {name}.")
-    for name, variable in study.outline.variables.items():
-        comments.setdefault(name, variable_comment(variable))
-        if variable.mean:
-            comments.setdefault(variable.mean, f"The person-time-weighted mean of {name}.")
-    return comments

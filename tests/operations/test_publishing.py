@@ -28,7 +28,7 @@ def test_the_results_are_those_counted_by_hand(published):
 
 def test_the_database_says_how_it_came_about(published):
     assert published.rows("select format_version, study_name, study_file, engine, design from meta.run") == [
-        (1, "heart", COHORT, "duckdb", "cohort")
+        (2, "heart", COHORT, "duckdb", "cohort")
     ]
     ((source, size, mark),) = published.rows("select source, bytes, fingerprint from meta.inputs")
     assert (source, size, bool(mark)) == ("cohort", published.source.stat().st_size, True)

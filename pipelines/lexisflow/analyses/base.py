@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from sqlglot import exp
 
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Names, Section
@@ -68,6 +69,9 @@ class AnalysisData(Protocol):
     def warn(self, message: str) -> None:
         """Shown in the terminal and the report, and kept in audit.warnings. Never a person-level value."""
 
+    def doubt(self, outcome: str | None, doubt: str, warning: str) -> None:
+        """Warn, and end the report's sentence on this outcome (None for all) with `doubt`, itself a sentence."""
+
 
 class Analysis(Section):
     """The keys of one [analyses.NAME] table. A subclass narrows `kind` and lives in the module of that name."""
@@ -83,8 +87,9 @@ class Analysis(Section):
     fetches_rows: ClassVar[bool] = False
     # Every table it can write, after the analysis's name: "" is the main one, then "_tests", "_fit"...
     suffixes: ClassVar[tuple[str, ...]] = ("",)
-    # Comments for its columns, beyond COMMON_COLUMNS, the variables, and x_ci_low and x_ci_high of a known x.
-    columns: ClassVar[Mapping[str, str]] = {}
+    # Its columns, beyond the variables, the shared ones and limits: see `declaring.py`. Text alone is the
+    # comment of a column of which nothing else is known.
+    columns: ClassVar[Mapping[str, Column | str]] = {}
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         """The variables it names, under the key that names them, such as {"by": self.by}."""
@@ -101,6 +106,10 @@ class Analysis(Section):
     def method(self, outline: Outline) -> str:
         """What was done, in sentences fit for a paper's methods section."""
 
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        """What each table holds, by suffix. One that is left out is listed plainly, with no sentence or plot."""
+        return {}
+
     @abstractmethod
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         """The tables by suffix. Import pandas, scipy and statsmodels here or below, not at the top."""
@@ -109,7 +118,8 @@ class Analysis(Section):
         return self.outcomes or (outline.with_expected if self.needs_expected() else outline.outcomes)
 
     def all_problems(self, outline: Outline) -> list[Problem]:
-        if outline.design not in self.designs:
+        # Cases over a population become the same cells as a grouped table.
+        if outline.design not in self.designs and not (outline.design == "cases" and "grouped" in self.designs):
             needed = " or ".join(f"[{design}]" for design in self.designs)
             cause = f"'{self.kind}' needs {needed} data, and this study has [{outline.design}]"
             return [Problem(cause, "Remove the analysis or choose another kind.", place="kind")]

@@ -5,11 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from lexisflow.core.declared import RECORDS, Column, Plot
 from lexisflow.core.errors import Problem
 from lexisflow.core.outline import Outline
 
 Per = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 CountInterval = Literal["exact", "byar", "mid_p", "wald"]
+
+FOREST = Plot("forest")
+# Lines along a time scale where the table is by one, and otherwise a forest plot.
+BY_GROUP = (Plot("bands"), FOREST)
+RECORD_COUNT = Column("count", "Rows, cases or not.", counts=RECORDS)
+SMR = Column("ratio", "Observed over expected events: 1 is as expected.", "SMR")
 
 COUNT_INTERVALS = {
     "exact": "exact Poisson limits",

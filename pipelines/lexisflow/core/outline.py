@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-Design = Literal["cohort", "grouped", "records"]
+Design = Literal["cohort", "grouped", "records", "cases"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Variable:
     mean: str | None = None
     # True for a dose whose band -inf holds the time with no dose at all.
     unexposed_apart: bool = False
+    # False for a covariate of [cases] that the population is not given by, such as stage.
+    divides_population: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,5 @@ class Outline:
     has_person_years: bool
     has_reference: bool
     has_population: bool
+    # For [cases]: the covariates that the population is given by.
+    population_match: tuple[str, ...] | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 PERSON_TIME = "results.person_time"
 
@@ -12,6 +13,8 @@ class TableDoc:
 
     description: str
     columns: Mapping[str, str]
+    # An analysis's table also has its `declared.Table`, as plain JSON values.
+    declared: Mapping[str, Any] | None = None
 
 
 COMMON_COLUMNS = {

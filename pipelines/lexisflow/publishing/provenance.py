@@ -47,7 +47,8 @@ def utc(moment: datetime | str | None) -> datetime | None:
 
 
 def provenance_tables(record: RunRecord) -> list[SmallTable]:
-    return [_run(record), _inputs(record), _software(record), _variables(record), _analyses(record), _steps(record)]
+    makers = (_run, _inputs, _software, _variables, _analyses, _tables, _columns, _steps, _doubts)
+    return [make(record) for make in makers]
 
 
 def _run(record: RunRecord) -> SmallTable:
@@ -133,6 +134,56 @@ def _analyses(record: RunRecord) -> SmallTable:
         for position, (name, analysis) in enumerate(record.study.analyses.items(), start=1)
     ]
     return SmallTable("meta.analyses", "The analyses, in the study file's order.", columns, rows)
+
+
+def _declarations(record: RunRecord) -> dict[str, Mapping[str, Any]]:
+    docs = (item for result in record.results.values() for item in result.built.published.items())
+    return {name: doc.declared for name, doc in docs if doc.declared}
+
+
+def _as_json(declared: Mapping[str, Any], *without: str) -> str:
+    """Less what is unset, which for every field is the default."""
+    kept = {key: value for key, value in declared.items() if key not in without and value not in ("", None, [], {})}
+    return json.dumps(kept, ensure_ascii=False)
+
+
+def _tables(record: RunRecord) -> SmallTable:
+    columns = {
+        "name": ("varchar", "The table, with its schema."),
+        "declaration": ("varchar", "As JSON: its estimate, the cells that it rests on, its sentence and its plots."),
+    }
+    rows = [[name, _as_json(declared, "columns")] for name, declared in _declarations(record).items()]
+    return SmallTable("meta.tables", "What each table of an analysis holds.", columns, rows)
+
+
+def _columns(record: RunRecord) -> SmallTable:
+    columns = {
+        "table_name": ("varchar", "The table, with its schema."),
+        "name": ("varchar", "The column."),
+        "role": ("varchar", "What it holds, such as a variable, a count, a ratio or a limit."),
+        "declaration": ("varchar", "As JSON: its label and unit, what it counts, or whose limit it is."),
+    }
+    rows = [
+        [table, name, column["role"], _as_json(column, "role", "meaning")]
+        for table, declared in _declarations(record).items()
+        for name, column in declared["columns"].items()
+    ]
+    return SmallTable("meta.columns", "What each column of an analysis's table holds.", columns, rows)
+
+
+def _doubts(record: RunRecord) -> SmallTable:
+    columns = {
+        "step": ("varchar", "The step that gave the warning. One that is no analysis bears on all analyses."),
+        "outcome": ("varchar", "The outcome that it bears on; NULL for all."),
+        "doubt": ("varchar", "What the report adds to its sentence."),
+    }
+    rows = dict.fromkeys(
+        (name, outcome, doubt)
+        for name, result in record.results.items()
+        for outcome, doubt, warning in result.built.doubts
+        if warning in result.built.warnings
+    )
+    return SmallTable("audit.doubts", "The warnings that put an estimate in doubt.", columns, list(rows))
 
 
 def _steps(record: RunRecord) -> SmallTable:

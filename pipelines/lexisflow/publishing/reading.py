@@ -14,8 +14,8 @@ from lexisflow.engines.quoting import literal
 
 DATABASE = "study.duckdb"
 REPORT = "report.html"
-# Raised when a published table or column changes its meaning or goes away, not when one is added.
-FORMAT_VERSION = 1
+# Raised when a table or column changes its meaning, goes away, or becomes one that readers need.
+FORMAT_VERSION = 2
 
 
 def database_in(path: Path) -> Path:

@@ -18,6 +18,9 @@ class Built:
     totals: Mapping[str, float] = field(default_factory=dict)
     # Plain JSON values that later steps or the provenance tables need.
     details: Mapping[str, Any] = field(default_factory=dict)
+    # For warnings that put an estimate in doubt: the outcome (None for all), a sentence for the report, and
+    # the warning, with which it stands or falls. A step that is no analysis casts its doubts on every analysis.
+    doubts: Sequence[tuple[str | None, str, str]] = ()
     # Set by a step whose rows can change though nothing that it reads has, such as a view on the clock.
     # It runs every time, and the steps below it whenever this digest of its rows differs.
     rows_digest: str = ""

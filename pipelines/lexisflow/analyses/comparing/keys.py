@@ -6,11 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from lexisflow.analyses.base import Analysis
+from lexisflow.analyses.keys import FOREST
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Invalid, Level, Names
 
 Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+RATIO = Column("ratio", "This level against the baseline.")
+TREND_SCORE = Column("number", "The level's score in the trend test.", shown="working")
 
 
 class Comparison(Analysis):
@@ -24,10 +28,7 @@ class Comparison(Analysis):
     """For the trend test: a score for each level, each band's "midpoint", or a dose's person-time-weighted
     "mean". The default is 1, 2, 3..., except that text with more than two levels gets no test."""
 
-    columns: ClassVar[Mapping[str, str]] = {
-        "ratio": "This level against the baseline.",
-        "trend_score": "The level's score in the trend test.",
-    }
+    columns: ClassVar[Mapping[str, Column | str]] = {"ratio": RATIO, "trend_score": TREND_SCORE}
 
     @field_validator("scores", mode="wrap")
     @classmethod
@@ -51,6 +52,22 @@ class Comparison(Analysis):
             yield Problem(cause, by_hand, place="scores")
         if self.scores == "midpoint" and not variable.banded:
             yield Problem(f"'{name}' has no bands, and so no midpoints", by_hand, place="scores")
+
+    def compared_cells(self, *, partial: bool = False) -> Cells:
+        return Cells(known=(self.exposure, *self.strata), weighted=self.strata, partial=partial)
+
+    def comparison(self, title: str, estimate: str, quantity: str, columns: Mapping[str, Column]) -> Table:
+        """The main table, with a row for each level."""
+        return Table(
+            estimate,
+            columns,
+            self.compared_cells(),
+            title,
+            (self.exposure,),
+            self.exposure,
+            Sentence("comparison", quantity, self.strata),
+            plots=(FOREST,),
+        )
 
     def trend_method(self) -> str:
         if isinstance(self.scores, dict):

@@ -8,6 +8,7 @@ from pydantic import Field
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import HAZARDS_COLUMNS, HazardsAnalysis, Seed
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, StudyError, suggestion
 from lexisflow.core.outline import Outline
 
@@ -30,12 +31,14 @@ class CaseCohort(HazardsAnalysis):
     cohort_size: Annotated[int, Field(strict=True, gt=0)] | None = None
     """The people in the whole cohort, when the data holds only the subcohort and the cases."""
 
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **HAZARDS_COLUMNS,
-        "person_years": "Time at risk in the subcohort.",
-        "person_years_lost": "The subcohort's time left out because a variable was missing.",
-        "subcohort": "People of the subcohort in the fit.",
-        "cohort_size": "People in the cohort that the subcohort was drawn from.",
+        "person_years": Column("amount", "Time at risk in the subcohort.", "person-years"),
+        "person_years_lost": Column(
+            "amount", "The subcohort's time left out because a variable was missing.", "person-years lost"
+        ),
+        "subcohort": Column("count", "People of the subcohort in the fit."),
+        "cohort_size": Column("count", "People in the cohort that the subcohort was drawn from."),
     }
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
@@ -59,6 +62,9 @@ class CaseCohort(HazardsAnalysis):
             f"by Prentice's pseudo-likelihood on {self.formula}, {self.on_scale()}. "
             f"{keys.intervals_are(outline, 'Wald limits from the variance of Self and Prentice')}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        return self.hazards_tables("Case-cohort analysis", "hazard")
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.survival import sampling

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import HAZARDS_COLUMNS, HazardsAnalysis
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
@@ -24,11 +25,11 @@ class Cox(HazardsAnalysis):
     """The variables whose combinations each have a baseline hazard of their own."""
 
     takes_recurrent: ClassVar[bool] = True
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **HAZARDS_COLUMNS,
-        "deviance": "Minus twice the log partial likelihood.",
-        "pearson": "Empty: a Cox model has no cells.",
-        "aic": "The deviance plus twice the number of terms estimated.",
+        "deviance": Column("amount", "Minus twice the log partial likelihood."),
+        "pearson": Column("amount", "Empty: a Cox model has no cells."),
+        "aic": Column("amount", "The deviance plus twice the number of terms estimated.", "AIC"),
     }
 
     def variables(self) -> Mapping[str, Sequence[str]]:
@@ -43,6 +44,10 @@ class Cox(HazardsAnalysis):
             f"{robust if recurrent else ''}{keys.intervals_are(outline, 'Wald limits')} "
             "Proportional hazards were tested by the score test of Grambsch and Therneau."
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        tests = Table(doubts={"proportional_hazards": "the model's ratios change over time"})
+        return {**self.hazards_tables("Cox regression", "hazard", self.strata), "_tests": tests}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.survival.fitting import HazardTables

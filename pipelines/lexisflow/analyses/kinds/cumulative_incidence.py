@@ -1,12 +1,14 @@
 """The risk of each of several competing outcomes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve
 from lexisflow.core import limits
+from lexisflow.core.declared import Cells, Column, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
 
@@ -17,9 +19,9 @@ class CumulativeIncidence(ConditionalCurve):
     kind: Literal["cumulative_incidence"]
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests", "_curve")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **CURVE_COLUMNS,
-        "risk": "The chance that this outcome has happened by this time, before any of the others.",
+        "risk": Column("share", "The chance that this outcome has happened by this time, before any of the others."),
     }
 
     def method(self, outline: Outline) -> str:
@@ -30,6 +32,12 @@ class CumulativeIncidence(ConditionalCurve):
             f"{keys.intervals_are(outline, 'on the log scale, by the delta method')}"
             + (" Where all were followed from one time, groups were compared by Gray's test." if self.by else "")
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        return self.curve_tables(outline, "Cumulative incidence", "risk", "the risk", 0)
+
+    def curve_cells(self, outline: Outline) -> Cells:
+        return replace(super().curve_cells(outline), first_of=self.chosen_outcomes(outline))
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from functools import partial

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
@@ -10,11 +11,14 @@ from epi_udfs.standard_populations import STANDARDS, standard_population
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
 from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand, given_weights, nest, spans, study_bands
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem, StudyError, in_words, suggestion
 from lexisflow.core.outline import Outline, Variable
 from lexisflow.core.section import Invalid, Level, Names
 
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
+
+RATE = Column("rate", "The directly standardised rate, per `per` person-years.", "standardised rate", "person-years")
 
 
 class DirectStandardization(Analysis):
@@ -36,14 +40,20 @@ class DirectStandardization(Analysis):
     """The age at which the cumulative rate ends. By default it takes every closed band with any time."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_ratios", "_cumulative")
-    columns: ClassVar[Mapping[str, str]] = {
-        "rate": "The directly standardised rate, per `per` person-years.",
-        "age_from": "The first age included.",
-        "age_to": "The age at which the last band included ends.",
-        "cmf": "The comparative mortality figure: this rate over the reference's, with the same weights.",
-        "ratio": "This standardised rate over the baseline's.",
-        "cumulative_rate": "The sum of the age-specific rates per person-year, each times its band's width.",
-        "cumulative_risk": "1 - exp(-cumulative_rate): the risk over these ages, without competing events.",
+    columns: ClassVar[Mapping[str, Column | str]] = {
+        "rate": RATE,
+        "age_from": Column("number", "The first age included."),
+        "age_to": Column("number", "The age at which the last band included ends."),
+        "cmf": Column(
+            "ratio", "The comparative mortality figure: this rate over the reference's, with the same weights.", "CMF"
+        ),
+        "ratio": Column("ratio", "This standardised rate over the baseline's.", "standardised rate ratio"),
+        "cumulative_rate": Column(
+            "rate", "The sum of the age-specific rates per person-year, each times its band's width."
+        ),
+        "cumulative_risk": Column(
+            "share", "1 - exp(-cumulative_rate): the risk over these ages, without competing events."
+        ),
     }
 
     @field_validator("standard", mode="wrap")
@@ -118,6 +128,20 @@ class DirectStandardization(Analysis):
             f"standardised for age to {standard}, over the ages that the study covers. "
             + keys.intervals_are(outline, limits)
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        def cells(bands: Sequence[WeightedBand]) -> Cells:
+            ages = tuple(level for band in bands if band.weight != 0 for level in band.levels)
+            return Cells(within={"age": ages}, weighted=("age",))
+
+        age, title = outline.variables["age"], "Age-standardised rates by"
+        weighted = cells(self.weighted_bands(age))
+        columns = {"rate": replace(RATE, per=self.per)}
+        return {
+            "": Table("rate", columns, weighted, title, self.by, sentence=Sentence(), plots=keys.BY_GROUP),
+            "_ratios": Table("ratio", cells=weighted, place="beside"),
+            "_cumulative": Table("cumulative_rate", cells=cells(self.cumulative_bands(age)), place="beside"),
+        }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.standardizing.direct import Standardizing

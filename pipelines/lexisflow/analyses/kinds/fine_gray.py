@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import HAZARDS_COLUMNS, HazardsAnalysis, Time, changing_problems
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 
@@ -17,7 +18,10 @@ class FineGray(HazardsAnalysis):
     start: Time | None = None
     """Begin at this time, among those who reach it free of all the outcomes."""
 
-    columns: ClassVar[Mapping[str, str]] = {**HAZARDS_COLUMNS, "competing": "Events of the other outcomes."}
+    columns: ClassVar[Mapping[str, Column | str]] = {
+        **HAZARDS_COLUMNS,
+        "competing": Column("count", "Events of the other outcomes."),
+    }
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
         if faults := list(super().problems(outline)):
@@ -37,6 +41,9 @@ class FineGray(HazardsAnalysis):
             "and Breslow's method for ties. "
             f"{keys.intervals_are(outline, 'Wald limits from the sandwich variance')}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        return self.hazards_tables("Fine-Gray regression", "subdistribution hazard")
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         import numpy as np

@@ -1,11 +1,13 @@
 """Kaplan-Meier curves, their medians and the log-rank test."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve
+from lexisflow.core.declared import EVENTS, Column, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.ticks import YEAR
@@ -17,11 +19,15 @@ class KaplanMeier(ConditionalCurve):
     kind: Literal["kaplan_meier"]
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_summary", "_tests", "_curve")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **CURVE_COLUMNS,
-        "observed": "Events: in a curve, those since its previous row.",
-        "survival": "The Kaplan-Meier chance of being free of the outcome at this time.",
-        "median": "The time at which survival falls to one half; missing if it never does.",
+        "survival": Column("share", "The Kaplan-Meier chance of being free of the outcome at this time."),
+        "median": Column(
+            "number",
+            "The time at which survival falls to one half; missing if it never does.",
+            unit="years",
+            missing="not reached",
+        ),
     }
 
     def method(self, outline: Outline) -> str:
@@ -31,6 +37,14 @@ class KaplanMeier(ConditionalCurve):
             f"{keys.intervals_are(outline, 'on the log scale, from the Greenwood variance')}"
             f"{' Curves were compared by the log-rank test.' if self.by else ''}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        whole = replace(self.curve_cells(outline), time="", at_risk="")
+        events = Column("count", "Events in the whole curve.", counts=EVENTS)
+        return {
+            **self.curve_tables(outline, "Kaplan-Meier survival", "survival", "survival", 1),
+            "_summary": Table(columns={"observed": events}, cells=whole, place="beside"),
+        }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         import numpy as np

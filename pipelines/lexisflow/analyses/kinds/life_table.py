@@ -1,11 +1,13 @@
 """The actuarial life table."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import ConditionalCurve, Times
+from lexisflow.core.declared import Column, Plot, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 
@@ -20,15 +22,19 @@ class LifeTable(ConditionalCurve):
     times: Times | None = None
     """The intervals' ends. The first begins at `start`, or else at 0 (for period, at the first time)."""
 
-    columns: ClassVar[Mapping[str, str]] = {
-        "time_from": "The interval's beginning, which is not part of it.",
-        "time": "The interval's end, in years on the analysis's time scale.",
-        "at_risk": "People at risk as the interval begins.",
-        "entered": "People who entered inside the interval.",
-        "withdrawn": "People censored inside the interval. One censored exactly at its end has completed it.",
-        "effective_at_risk": "at_risk + (entered - withdrawn) / 2.",
-        "risk": "The chance of the outcome in the interval, for one who is free of it at its beginning.",
-        "survival": "The chance of being free of the outcome at the interval's end.",
+    columns: ClassVar[Mapping[str, Column | str]] = {
+        "time_from": Column("position", "The interval's beginning, which is not part of it.", "from"),
+        "time": Column("position", "The interval's end, in years on the analysis's time scale.", "to"),
+        "at_risk": Column("count", "People at risk as the interval begins."),
+        "entered": Column("count", "People who entered inside the interval."),
+        "withdrawn": Column(
+            "count", "People censored inside the interval. One censored exactly at its end has completed it."
+        ),
+        "effective_at_risk": Column("count", "at_risk + (entered - withdrawn) / 2.", shown="working"),
+        "risk": Column(
+            "share", "The chance of the outcome in the interval, for one who is free of it at its beginning."
+        ),
+        "survival": Column("share", "The chance of being free of the outcome at the interval's end."),
     }
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
@@ -46,6 +52,15 @@ class LifeTable(ConditionalCurve):
             "Those who entered or withdrew in an interval counted for half of it. "
             f"{keys.intervals_are(outline, 'on the log scale, from the Greenwood variance')}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        main = self.curve_tables(outline, "Life table", "survival", "survival", 1)[""]
+        beginning = self._beginning()
+        first = self.times[0] if beginning is None and self.times else beginning
+        plot = Plot("lines", "time", along=self.scale, origin=None if first is None else (first, 1))
+        # Its numbers at risk are those of the interval's beginning, and not of the row's time.
+        cells = replace(self.curve_cells(outline), start=first, at_risk="")
+        return {"": replace(main, columns={}, cells=cells, plots=(plot,))}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.survival.curve_tables import stacked

@@ -9,6 +9,7 @@ from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
 from lexisflow.analyses.regression.formulas import study_errors
 from lexisflow.analyses.regression.keys import Regression
+from lexisflow.core.declared import RECORDS, Cells, Column, Table
 from lexisflow.core.errors import Problem
 from lexisflow.core.outline import Design, Outline
 from lexisflow.engines.quoting import column
@@ -29,10 +30,10 @@ class Logistic(Regression):
     designs: ClassVar[tuple[Design, ...]] = ("records",)
     reads_rows: ClassVar[bool] = True
     fetches_rows: ClassVar[bool] = True
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **Regression.columns,
-        "records": "Records that the model was fitted to.",
-        "sets": "Matched sets with both a case and a control.",
+        "records": Column("count", "Records that the model was fitted to.", counts=RECORDS),
+        "sets": Column("count", "Matched sets with both a case and a control."),
     }
 
     def variables(self) -> Mapping[str, Sequence[str]]:
@@ -52,6 +53,11 @@ class Logistic(Regression):
             f"Odds ratios were estimated by {how}, with the terms {self.formula}.{self._curve_sentences()} "
             f"Terms were tested by likelihood ratios. {self._interval_sentence(outline)}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        cells = Cells(known=self.parsed.variables, partial=bool(self.sets))
+        main = self.terms_table("Logistic regression", "odds", cells, [self.sets] if self.sets else [])
+        return self.model_tables(main, "odds ratio")
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.regression.tables import FitTables

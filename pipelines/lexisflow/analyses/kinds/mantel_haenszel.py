@@ -1,13 +1,17 @@
 """Rates, risks or odds compared within strata and pooled."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
-from lexisflow.analyses.comparing.keys import Comparison
+from lexisflow.analyses.comparing.keys import RATIO, Comparison
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Design, Outline
+
+DIFFERENCE = Column("difference", "This level's rate or risk less the baseline's, per `per` person-years or records.")
 
 
 class MantelHaenszel(Comparison):
@@ -22,14 +26,16 @@ class MantelHaenszel(Comparison):
 
     designs: ClassVar[tuple[Design, ...]] = ("cohort", "grouped", "records")
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests", "_crude", "_strata")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
+        "records": keys.RECORD_COUNT,
+        "difference": DIFFERENCE,
         **Comparison.columns,
-        "records": "Rows, cases or not.",
-        "difference": "This level's rate or risk less the baseline's, per `per` person-years or records.",
-        "mid_p_low": "Lower mid-p confidence limit of the ratio.",
-        "mid_p_high": "Upper mid-p confidence limit of the ratio.",
-        "attributable_fraction": "1 - 1 / ratio: the share of this level's events in excess of the baseline.",
-        "population_attributable_fraction": "This level's excess events as a share of all events.",
+        "mid_p_low": Column("ratio", "Lower mid-p confidence limit of the ratio.", shown="working"),
+        "mid_p_high": Column("ratio", "Upper mid-p confidence limit of the ratio.", shown="working"),
+        "attributable_fraction": Column(
+            "share", "1 - 1 / ratio: the share of this level's events in excess of the baseline."
+        ),
+        "population_attributable_fraction": Column("share", "This level's excess events as a share of all events."),
     }
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
@@ -54,6 +60,21 @@ class MantelHaenszel(Comparison):
             f"{keys.intervals_are(outline, f'those of {variance}')} "
             f"Association and trend were assessed by stratified score tests. {self.trend_method()}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        measure = self._measure(outline)
+        unit = "person-years" if measure == "rate" else ""
+        columns = {
+            "ratio": replace(RATIO, label=f"{measure} ratio"),
+            "difference": replace(DIFFERENCE, unit=unit, per=self.per, shown="spare"),
+        }
+        unpooled = Table("ratio", columns, replace(self.compared_cells(), weighted=()), compared=self.exposure)
+        return {
+            "": self.comparison("Mantel-Haenszel comparison by", "ratio", measure, columns),
+            "_tests": Table(doubts={"homogeneity": "the ratio differs between strata"}, place="beside", printed=True),
+            "_crude": unpooled,
+            "_strata": unpooled,
+        }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.comparing.pooling import MEASURES, Pooling

@@ -10,6 +10,7 @@ from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.regression.formulas import study_errors
 from lexisflow.analyses.survival.keys import HAZARDS_COLUMNS, HazardsAnalysis, Seed
+from lexisflow.core.declared import EVENTS, Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
@@ -31,12 +32,12 @@ class NestedCaseControl(HazardsAnalysis):
     seed: Seed = 1
     """The same seed and data give the same sample."""
 
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **HAZARDS_COLUMNS,
-        "observed": "Cases in the fit: one for each set.",
-        "controls": "Controls in the fit. A person counts once for each set.",
-        "short_sets": "Sets in the fit with fewer controls than were asked for.",
-        "events_lost": "Cases left out for a missing value or for want of a control.",
+        "observed": Column("count", "Cases in the fit: one for each set.", counts=EVENTS),
+        "controls": Column("count", "Controls in the fit. A person counts once for each set."),
+        "short_sets": Column("count", "Sets in the fit with fewer controls than were asked for."),
+        "events_lost": Column("count", "Cases left out for a missing value or for want of a control."),
     }
 
     def variables(self) -> Mapping[str, Sequence[str]]:
@@ -57,6 +58,9 @@ class NestedCaseControl(HazardsAnalysis):
             f"{self.formula}, with every variable as it stood at the index time. "
             f"{keys.intervals_are(outline, 'Wald limits')}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        return self.hazards_tables("Nested case-control analysis", "rate", self.match)
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.survival.fitting import HazardTables

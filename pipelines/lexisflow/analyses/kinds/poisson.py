@@ -8,7 +8,8 @@ from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
 from lexisflow.analyses.regression.curve_keys import Prediction
 from lexisflow.analyses.regression.formulas import mean_columns
-from lexisflow.analyses.regression.keys import Regression
+from lexisflow.analyses.regression.keys import Regression, curves_table
+from lexisflow.core.declared import Cells, Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
@@ -42,10 +43,10 @@ class Poisson(Regression):
     """Predicted rates and their differences are per this many person-years."""
 
     suffixes: ClassVar[tuple[str, ...]] = (*Regression.suffixes, "_predictions")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **Regression.columns,
-        "dispersion": "Pearson's statistic over its degrees of freedom: about 1 for Poisson counts.",
-        "cells": "The number of cells that the model was fitted to.",
+        "dispersion": Column("number", "Pearson's statistic over its degrees of freedom: about 1 for Poisson counts."),
+        "cells": Column("number", "The number of cells that the model was fitted to."),
     }
 
     def variables(self) -> Mapping[str, Sequence[str]]:
@@ -97,6 +98,19 @@ class Poisson(Regression):
             text += " Standard errors are robust (HC0), with cells as the units."
         tests = "Wald tests" if self.robust else "likelihood ratios"
         return f"{text} Terms were tested by {tests}. {self._interval_sentence(outline)}"
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        of_rates, additive = self.offset == "person_years", self.link == "identity"
+        quantity, per = ("rate", f" per {self.per:,.10g}") if of_rates else ("SMR", "")
+        # Partial, since cells with events and no offset are left out.
+        cells = Cells(known=tuple(self._by(outline)), partial=True)
+        unit = "per person-year" * of_rates if additive else None
+        main = self.terms_table("Poisson regression", quantity, cells, difference=unit)
+        contrast = f"{quantity} difference{per}" if additive else f"{quantity} ratio"
+        return {
+            **self.model_tables(main, contrast, "difference" if additive else "ratio"),
+            "_predictions": curves_table(self.predictions, quantity + per, "rate" if of_rates else "ratio"),
+        }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.regression.tables import FitTables

@@ -1,10 +1,12 @@
 """The share of records that are cases."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Names
@@ -14,6 +16,8 @@ INTERVALS = {
     "mid_p": "mid-p binomial limits",
     "wilson": "Wilson's score limits",
 }
+
+PREVALENCE = Column("rate", "Cases per `per` records.")
 
 
 class Prevalence(Analysis):
@@ -28,10 +32,8 @@ class Prevalence(Analysis):
     """How the confidence limits are found."""
 
     designs: ClassVar[tuple[Design, ...]] = ("records",)
-    columns: ClassVar[Mapping[str, str]] = {
-        "records": "Rows, cases or not.",
-        "prevalence": "Cases per `per` records.",
-    }
+
+    columns: ClassVar[Mapping[str, Column | str]] = {"records": keys.RECORD_COUNT, "prevalence": PREVALENCE}
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by}
@@ -40,6 +42,11 @@ class Prevalence(Analysis):
         return f"Prevalence per {self.per:,.10g} was calculated{in_words(self.by, ' by ')}. " + keys.intervals_are(
             outline, INTERVALS[self.interval]
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        columns = {"prevalence": replace(PREVALENCE, per=self.per)}
+        plots = (keys.FOREST,)
+        return {"": Table("prevalence", columns, Cells(), "Prevalence by", self.by, sentence=Sentence(), plots=plots)}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from epi_udfs.proportions import proportion

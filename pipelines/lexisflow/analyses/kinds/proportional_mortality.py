@@ -1,14 +1,18 @@
 """A cause's share of all deaths, for when the deaths are known and the time at risk may not be."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
-from lexisflow.analyses.comparing.keys import Comparison
+from lexisflow.analyses.comparing.keys import TREND_SCORE, Comparison
+from lexisflow.core.declared import EVENTS, RECORDS, Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem, in_words, suggestion
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Names
+
+ALL_DEATHS = Column("count", "Deaths from all causes.")
 
 
 class ProportionalMortality(Comparison):
@@ -24,12 +28,16 @@ class ProportionalMortality(Comparison):
 
     designs: ClassVar[tuple[Design, ...]] = ("cohort", "grouped", "records")
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
-    columns: ClassVar[Mapping[str, str]] = {
-        "trend_score": Comparison.columns["trend_score"],
-        "all_deaths": "Deaths from all causes.",
-        "expected": "Deaths from this cause at the baseline's or the reference's share in each stratum.",
-        "pmr": "The proportional mortality ratio: observed over expected.",
-        "odds_ratio": "The Mantel-Haenszel mortality odds ratio, with deaths from other causes as controls.",
+    columns: ClassVar[Mapping[str, Column | str]] = {
+        "all_deaths": ALL_DEATHS,
+        "trend_score": TREND_SCORE,
+        "expected": Column(
+            "amount", "Deaths from this cause at the baseline's or the reference's share in each stratum."
+        ),
+        "pmr": Column("ratio", "The proportional mortality ratio: observed over expected.", "PMR"),
+        "odds_ratio": Column(
+            "ratio", "The Mantel-Haenszel mortality odds ratio, with deaths from other causes as controls."
+        ),
     }
 
     def variables(self) -> Mapping[str, Sequence[str]]:
@@ -67,6 +75,16 @@ class ProportionalMortality(Comparison):
             "and as a Mantel-Haenszel mortality odds ratio with deaths from other causes as controls. "
             + keys.intervals_are(outline, f"{limits} for the former, and Robins-Breslow-Greenland for the latter")
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        counts, whose = (EVENTS, self.all_causes) if self.all_causes else (RECORDS, "")
+        columns = {"all_deaths": replace(ALL_DEATHS, counts=counts, outcome=whose)}
+        title = "Proportional mortality by"
+        if self.exposure:
+            return {"": self.comparison(title, "pmr", "", columns), "_tests": Table(place="beside", printed=True)}
+        sentence = Sentence("excess", expected="expected")
+        main = Table("pmr", columns, Cells(partial=True), title, self.by, sentence=sentence, plots=keys.BY_GROUP)
+        return {"": main, "_tests": Table(printed=True)}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.comparing import death_shares

@@ -1,13 +1,17 @@
 """Events per person-year."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
+
+RATE = Column("rate", "Events per `per` person-years.", unit="person-years")
 
 
 class Rates(Analysis):
@@ -21,7 +25,7 @@ class Rates(Analysis):
     interval: keys.CountInterval = "exact"
     """How the confidence limits are found."""
 
-    columns: ClassVar[Mapping[str, str]] = {"rate": "Events per `per` person-years."}
+    columns: ClassVar[Mapping[str, Column | str]] = {"rate": RATE}
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by}
@@ -34,6 +38,10 @@ class Rates(Analysis):
             f"Rates per {self.per:,.10g} person-years were calculated{in_words(self.by, ' by ')}. "
             + keys.intervals_are(outline, keys.COUNT_INTERVALS[self.interval])
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        columns = {"rate": replace(RATE, per=self.per)}
+        return {"": Table("rate", columns, Cells(), "Rates by", self.by, sentence=Sentence(), plots=keys.BY_GROUP)}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from epi_udfs.counts import count_limits

@@ -8,6 +8,7 @@ from pydantic import Field
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, CurveAnalysis
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 
@@ -21,13 +22,17 @@ class RelativeSurvival(CurveAnalysis):
 
     fetches_rows: ClassVar[bool] = True
     suffixes: ClassVar[tuple[str, ...]] = ("", "_curve")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **CURVE_COLUMNS,
-        "expected": "Events expected at the reference rates since the previous row of the curve.",
-        "net_survival": "Pohar Perme's estimate of survival if the reference's hazard were removed.",
-        "survival": "Observed survival, from the hazard in each interval.",
-        "expected_survival": "Survival at the reference rates of those still followed (Ederer II).",
-        "relative_survival": "survival / expected_survival (Ederer II).",
+        "expected": Column(
+            "amount",
+            "Events expected at the reference rates since the previous row of the curve.",
+            unit="in the interval",
+        ),
+        "net_survival": Column("share", "Pohar Perme's estimate of survival if the reference's hazard were removed."),
+        "survival": Column("share", "Observed survival, from the hazard in each interval."),
+        "expected_survival": Column("share", "Survival at the reference rates of those still followed (Ederer II)."),
+        "relative_survival": Column("share", "survival / expected_survival (Ederer II)."),
     }
 
     def needs_expected(self) -> bool:
@@ -48,6 +53,9 @@ class RelativeSurvival(CurveAnalysis):
             f"{self.step:.3g} years and the reference rates at each person's attained age and date. "
             f"{keys.intervals_are(outline, 'on the log scale')}"
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        return self.curve_tables(outline, "Relative survival", "net_survival", "net survival", 1)
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from lexisflow.analyses.survival.curve_tables import stacked

@@ -1,16 +1,23 @@
 """Observed against expected events: the standardised mortality or incidence ratio."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
 
 if TYPE_CHECKING:
     import pandas as pd
+
+RATES = {
+    "excess_rate": Column("difference", "Observed less expected events, per `per` person-years."),
+    "indirect_rate": Column("rate", "The SMR times the reference's crude rate, per `per` person-years."),
+}
 
 
 class Smr(Analysis):
@@ -25,11 +32,8 @@ class Smr(Analysis):
     """How the confidence limits are found."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
-    columns: ClassVar[Mapping[str, str]] = {
-        "smr": "Observed over expected events: 1 is as expected.",
-        "excess_rate": "Observed less expected events, per `per` person-years.",
-        "indirect_rate": "The SMR times the reference's crude rate, per `per` person-years.",
-    }
+
+    columns: ClassVar[Mapping[str, Column | str]] = {"smr": keys.SMR, **RATES}
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by}
@@ -44,6 +48,13 @@ class Smr(Analysis):
             f"{keys.intervals_are(outline, keys.COUNT_INTERVALS[self.interval])} "
             "P-values are twice the smaller exact Poisson tail."
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        columns = {
+            name: replace(rate, unit="person-years", per=self.per, shown="spare") for name, rate in RATES.items()
+        }
+        title, sentence = "Observed and expected events by", Sentence("excess", expected="expected")
+        return {"": Table("smr", columns, Cells(), title, self.by, sentence=sentence, plots=keys.BY_GROUP)}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from epi_udfs.counts import count_limits, smr_p_value

@@ -1,12 +1,14 @@
 """The SMRs of an exposure's levels compared with one another."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.cells.levels import leave_out
-from lexisflow.analyses.comparing.keys import Comparison
+from lexisflow.analyses.comparing.keys import RATIO, Comparison
+from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
@@ -22,11 +24,16 @@ class SmrComparison(Comparison):
     """Expected counts then come from the study's own pooled rate in each stratum: the internal standard."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **Comparison.columns,
-        "expected": "Events expected at the reference rates, or with strata at the study's pooled rates.",
-        "rescaled_expected": "Expected events scaled to sum to the observed, as the tests use them.",
-        "smr": "Observed over expected events: 1 is as expected.",
+        "expected": Column(
+            "amount", "Events expected at the reference rates, or with strata at the study's pooled rates."
+        ),
+        "rescaled_expected": Column(
+            "amount", "Expected events scaled to sum to the observed, as the tests use them.", shown="working"
+        ),
+        "smr": keys.SMR,
+        "ratio": replace(RATIO, label="ratio of SMRs"),
     }
 
     def needs_expected(self) -> bool:
@@ -49,6 +56,11 @@ class SmrComparison(Comparison):
             f"{self.trend_method()}"
             + (" With an internal standard, ratios are approximate and tests conservative." * bool(self.strata))
         )
+
+    def declare(self, outline: Outline) -> Mapping[str, Table]:
+        main = self.comparison("Comparison of SMRs by", "ratio", "SMR", {})
+        cells = self.compared_cells(partial=bool(self.strata))
+        return {"": replace(main, cells=cells), "_tests": Table(place="beside", printed=True)}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         import numpy as np

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, ClassVar
 from epi_udfs.regression.errors import FitError
 from lexisflow.analyses.base import Analysis, AnalysisData
 from lexisflow.analyses.cells.levels import band_midpoints, choose_baseline, level_name, level_text, sorted_levels
+from lexisflow.analyses.keys import FOREST
 from lexisflow.core import limits
+from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem, StudyError, listing, suggestion
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Level
@@ -19,10 +21,14 @@ if TYPE_CHECKING:
     from epi_udfs.regression.design import Design, Predictor
     from epi_udfs.regression.formula import Formula
 
+_RATIO = "exp(estimate): against the baseline, or for one unit of a linear variable."
+_COEFFICIENT = "The coefficient: the logarithm of the ratio, unless the link is the identity."
 TERM_COLUMNS = {
-    "term": "intercept, a linear variable, variable=level, or a curve's column; : joins an interaction.",
-    "estimate": "The coefficient: the logarithm of the ratio, unless the link is the identity.",
-    "ratio": "exp(estimate): against the baseline, or for one unit of a linear variable.",
+    "term": Column(
+        "term", "intercept, a linear variable, variable=level, or a curve's column; : joins an interaction."
+    ),
+    "estimate": Column("number", _COEFFICIENT, shown="working"),
+    "ratio": Column("ratio", _RATIO),
 }
 
 
@@ -78,6 +84,18 @@ class FormulaAnalysis(Analysis):
             if name not in formula.variables:
                 remedy = suggestion(name, formula.variables)
                 yield Problem(f"'{name}' is not in the formula", remedy, place="baseline")
+
+    def terms_table(
+        self, title: str, quantity: str, cells: Cells, adjusted: Sequence[str] = (), *, difference: str | None = None
+    ) -> Table:
+        """The main table, of ratios of `quantity`, or of its differences in the unit `difference`."""
+        if difference is None:
+            label = "ratio of SMRs" if quantity == "SMR" else f"{quantity} ratio"
+            estimate, column = "ratio", Column("ratio", _RATIO, label)
+        else:
+            estimate, column = "estimate", Column("difference", _COEFFICIENT, f"{quantity} difference", difference)
+        about, sentence = self.parsed.variables, Sentence("terms", quantity, tuple(adjusted))
+        return Table(estimate, {estimate: column}, cells, f"{title} on", about, sentence=sentence, plots=(FOREST,))
 
     def design(
         self,

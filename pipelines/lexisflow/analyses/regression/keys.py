@@ -4,14 +4,41 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
-from lexisflow.analyses.regression.curve_keys import Contrast
+from lexisflow.analyses.cells.levels import level_text
+from lexisflow.analyses.regression.curve_keys import Contrast, Prediction
 from lexisflow.analyses.regression.formulas import TERM_COLUMNS, FormulaAnalysis, read_formula
+from lexisflow.core.declared import Column, Plot, Role, Table
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
 
 if TYPE_CHECKING:
     from epi_udfs.regression.formula import Formula
+
+
+def curves_table(curves: Mapping[str, Prediction], measure: str, role: Role) -> Table:
+    """A table of predictions or contrasts, with a plot of each that runs along a number."""
+
+    def plot(name: str, keys: Prediction) -> Plot:
+        caption, title, own_role = name.replace("_", " "), measure, role
+        if isinstance(keys, Contrast) and keys.percent_change:
+            caption, title, own_role = f"{caption}, against {keys.along} - 1", "percent change", "difference"
+        elif isinstance(keys, Contrast):
+            caption += ", against " + ", ".join(f"{n} = {level_text(level)}" for n, level in keys.versus.items())
+        return Plot(
+            "lines",
+            "along_value",
+            lines=("profile",),
+            where={"curve": name, "along_level": None},
+            along=keys.along or "",
+            y_title=title,
+            caption=caption,
+            role=own_role,
+        )
+
+    estimate = Column("number", "The curve's value, in the unit that `measure` names.")
+    plots = tuple(plot(name, keys) for name, keys in curves.items() if keys.along)
+    return Table("estimate", {"estimate": estimate}, plots=plots, place="beside")
 
 
 class Regression(FormulaAnalysis):
@@ -24,24 +51,30 @@ class Regression(FormulaAnalysis):
 
     fits_penalties: ClassVar[bool] = True
     suffixes: ClassVar[tuple[str, ...]] = ("", "_fit", "_tests", "_splines", "_contrasts")
-    columns: ClassVar[Mapping[str, str]] = {
+    columns: ClassVar[Mapping[str, Column | str]] = {
         **TERM_COLUMNS,
-        "estimate": "A term's coefficient (the log of its ratio, unless the link is the identity), "
-        "or a curve's value in the unit that `measure` names.",
-        "deviance": "Twice the log-likelihood's distance below that of a perfect fit.",
-        "pearson": "Pearson's chi-square statistic.",
-        "aic": "Akaike's criterion: -2 log_likelihood + 2 parameters.",
-        "log_likelihood": "The log-likelihood at its maximum.",
-        "r_squared": "1 - exp(-2 (log L - log L0) / n), over cells or records. L0 has no variables.",
-        "parameters": "Terms that are not aliased. A penalised spline counts for its effective number.",
-        "knots": "A natural spline's knots. It is linear beyond the first and the last.",
-        "curve": "The prediction's or contrast's name in the study file.",
-        "along": "The variable on the curve's horizontal axis.",
-        "along_value": "Its value, or its band's lower bound where the model has its levels.",
-        "along_level": "Its level, where the model has its levels.",
-        "profile": "The values of the other variables that the estimate depends on.",
-        "versus": "How the profile compared with differs.",
-        "measure": "What the estimate is, with its unit.",
+        "deviance": Column("amount", "Twice the log-likelihood's distance below that of a perfect fit."),
+        "pearson": Column("amount", "Pearson's chi-square statistic."),
+        "aic": Column("amount", "Akaike's criterion: -2 log_likelihood + 2 parameters.", "AIC"),
+        "log_likelihood": Column("amount", "The log-likelihood at its maximum.", "log-likelihood"),
+        "r_squared": Column(
+            "number",
+            "1 - exp(-2 (log L - log L0) / n), over cells or records. L0 has no variables.",
+            "R\N{SUPERSCRIPT TWO}",
+        ),
+        "parameters": Column(
+            "number", "Terms that are not aliased. A penalised spline counts for its effective number."
+        ),
+        "knots": Column("text", "A natural spline's knots. It is linear beyond the first and the last."),
+        "curve": Column("key", "The prediction's or contrast's name in the study file."),
+        "along": Column("key", "The variable on the curve's horizontal axis."),
+        "along_value": Column(
+            "position", "Its value, or its band's lower bound where the model has its levels.", "value"
+        ),
+        "along_level": Column("key", "Its level, where the model has its levels.", "level"),
+        "profile": Column("key", "The values of the other variables that the estimate depends on."),
+        "versus": Column("key", "How the profile compared with differs."),
+        "measure": Column("key", "What the estimate is, with its unit."),
     }
 
     def _comparable_variables(self) -> tuple[str, ...]:
@@ -72,6 +105,14 @@ class Regression(FormulaAnalysis):
                 if name not in self._comparable_variables():
                     cause = f"'{name}' is not in the formula, so \"{formula.text}\" is not nested in it"
                     yield Problem(cause, "Put the larger model in formula.", place="against")
+
+    def model_tables(self, main: Table, contrast: str, role: Role = "ratio") -> dict[str, Table]:
+        """The tables of every regression. `contrast` and `role` say what two profiles are compared by."""
+        return {
+            "": main,
+            "_fit": Table(cells=main.cells, printed=True),
+            "_contrasts": curves_table(self.contrasts, contrast, role),
+        }
 
     def _curve_sentences(self) -> str:
         factors = self.parsed.factors

@@ -1,6 +1,7 @@
 """The keys that analyses on a time scale share, and what can be checked from the study file alone."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.regression.formulas import TERM_COLUMNS, FormulaAnalysis, mean_columns
 from lexisflow.core import limits
+from lexisflow.core.declared import EVENTS, Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Invalid, Names
@@ -78,6 +80,16 @@ class OnScale(Analysis):
         names = {"followup": "time since entry", "period": "calendar time"}
         return f"with {names.get(self.scale, self.scale)} as the time scale"
 
+    def moment(self) -> str:
+        """For a sentence that tells of one row's `time`."""
+        moments = {"age": "at age {time}", "period": "at {time}", "followup": "{time} years after entry"}
+        return moments.get(self.scale, f"at {{time}} years on the scale {self.scale.replace('_', ' ')}")
+
+    def time_column(self) -> Column:
+        labels = {"age": "age", "period": "calendar year", "followup": "years since entry"}
+        label = labels.get(self.scale, f"{self.scale.replace('_', ' ')} (years)")
+        return replace(TIME, label=label)
+
 
 def changing_problems(outline: Outline, names: Sequence[str], key: str, remedy: str) -> Iterator[Problem]:
     means = mean_columns(outline)
@@ -100,6 +112,21 @@ class CurveAnalysis(OnScale):
         remedy = "Group by a covariate that is known at entry, or use 'cox' or 'rates', which follow changes."
         yield from changing_problems(outline, self.by, "by", remedy)
 
+    def curve_cells(self, outline: Outline) -> Cells:
+        return Cells(scale=self.scale, time="time", at_risk="at_risk")
+
+    def curve_tables(self, outline: Outline, title: str, estimate: str, subject: str, first: float) -> dict[str, Table]:
+        """The table at the chosen times, and the one for drawing. Every curve begins at `first`."""
+        cells, columns = self.curve_cells(outline), {"time": self.time_column()}
+        origin = (0.0, first) if self.scale == "followup" and cells.start is None else None
+        plot = Plot("steps", "time", along=self.scale, origin=origin, columns={"at_risk": "at_risk"})
+        sentence = Sentence("curve", text=f"{subject} {self.moment()}")
+        return {
+            "": Table(estimate, columns, cells, f"{title} by", self.by, sentence=sentence),
+            "_curve": Table(estimate, columns, cells, plots=(plot,), place="plots"),
+            "_tests": Table(place="beside", printed=True),
+        }
+
 
 class ConditionalCurve(CurveAnalysis):
     start: Time | None = None
@@ -110,14 +137,18 @@ class ConditionalCurve(CurveAnalysis):
         if self.start is not None and self.times and self.times[0] < self.start:
             yield Problem("a time comes before `start`", "Remove it, or start earlier.", place="times")
 
+    def curve_cells(self, outline: Outline) -> Cells:
+        return replace(super().curve_cells(outline), start=self.start)
+
     def from_start(self) -> str:
         return "" if self.start is None else f", conditional on reaching {self.start:.10g}"
 
 
+TIME = Column("position", "Years on the analysis's time scale; a decimal year for period.")
 CURVE_COLUMNS = {
-    "time": "Years on the analysis's time scale; a decimal year for period.",
-    "at_risk": "People at risk at this time: entered before it, and not yet left.",
-    "observed": "Events since the previous row of the curve.",
+    "time": TIME,
+    "at_risk": Column("count", "People at risk at this time: entered before it, and not yet left."),
+    "observed": Column("count", "Events since the previous row of the curve.", unit="in the interval", counts=EVENTS),
 }
 
 
@@ -131,11 +162,16 @@ class HazardsAnalysis(OnScale, FormulaAnalysis):
         if not faults and not self.parsed.terms:
             yield Problem("the formula has no variable", "Name at least one.", place="formula")
 
+    def hazards_tables(self, title: str, quantity: str, adjusted: Sequence[str] = ()) -> dict[str, Table]:
+        # Partial, since some may have no time on the scale, or no control.
+        cells = Cells(known=tuple(dict.fromkeys([*self.parsed.variables, *adjusted])), partial=True)
+        return {"": self.terms_table(title, quantity, cells, adjusted), "_fit": Table(cells=cells, printed=True)}
+
 
 HAZARDS_COLUMNS = {
     **TERM_COLUMNS,
-    "persons": "People in the fit.",
-    "log_likelihood": "The log partial likelihood at the estimates.",
-    "person_years_lost": "Time left out because a variable was missing.",
-    "events_lost": "Events left out because a variable was missing.",
+    "persons": Column("count", "People in the fit."),
+    "log_likelihood": Column("amount", "The log partial likelihood at the estimates.", "log-likelihood"),
+    "person_years_lost": Column("amount", "Time left out because a variable was missing.", "person-years lost"),
+    "events_lost": Column("count", "Events left out because a variable was missing."),
 }

@@ -34,6 +34,7 @@ class StudyData:
         self.outline = splicer.study.outline
         self.engine = workspace.engine
         self.warnings: list[str] = []
+        self.doubts: list[tuple[str | None, str, str]] = []
         self._splicer, self._study, self._workspace, self._analysis = (
             splicer,
             splicer.study,
@@ -89,6 +90,10 @@ class StudyData:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def doubt(self, outcome: str | None, doubt: str, warning: str) -> None:
+        self.warn(warning)
+        self.doubts.append((outcome, doubt, warning))
 
     def _named(self, cells: str, *further: str) -> exp.Expr:
         figures = (column(name, "cells") for name in ("person_years", "observed", "expected", *further))

@@ -14,7 +14,7 @@ _COUNTS = {
     "audit.codes": ("events",),
     "meta.inputs": ("rows", "bytes"),
 }
-_TEXTS = {"audit.warnings": "message", "audit.checks": "summary", "audit.intake": "note"}
+_TEXTS = {"audit.warnings": "message", "audit.doubts": "doubt", "audit.checks": "summary", "audit.intake": "note"}
 TABLES = (FLOW, *_COUNTS, *_TEXTS)
 
 

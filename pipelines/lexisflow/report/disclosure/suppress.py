@@ -9,7 +9,7 @@ from lexisflow.report.published import Analysis, Published
 from lexisflow.report.shapes import shape_of
 
 # These describe the study, and hold nothing from its data but the bands.
-SETTINGS = ("meta.run", "meta.software", "meta.variables", "meta.analyses")
+SETTINGS = ("meta.run", "meta.software", "meta.variables", "meta.analyses", "meta.tables", "meta.columns", "meta.steps")
 # Checking takes about a second and 100 MB for each 50,000 cells.
 MOST_CELLS = 1_000_000
 
