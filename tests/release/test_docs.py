@@ -29,7 +29,7 @@ from lexisflow.workflow.workspace import Workspace
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-REPLACED_WHOLE = {"cohort", "reference", "causes", "confidence", "schedule"}
+REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "schedule"}
 
 
 class Reader:
@@ -47,7 +47,7 @@ class Reader:
             self.keys = {}
         for table, value in keys.items():
             self.keys[table] = (
-                value if table in REPLACED_WHOLE or not isinstance(value, dict) else self.keys.get(table, {}) | value
+                value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
             )
         self.path.write_text(tomlkit.dumps(self.keys))
         jsonschema.validate(_as_an_editor_sees(self.keys), self.schema)
