@@ -64,6 +64,11 @@ def z_value(confidence: ArrayLike) -> Floats:
     return -special.ndtri(tail_area(confidence))
 
 
+def t_value(confidence: ArrayLike, df: float) -> Floats:
+    """For a variance that is estimated on `df` degrees of freedom, which are infinite where it is known."""
+    return z_value(confidence) if df == np.inf else -special.stdtrit(df, tail_area(confidence))
+
+
 def divide(top: ArrayLike, bottom: ArrayLike) -> Floats:
     """As IEEE has it, without the warnings: x / 0 is infinite and 0 / 0 is NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):

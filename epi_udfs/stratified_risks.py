@@ -105,12 +105,15 @@ def mh_risk_difference(
     *,
     confidence: float = 0.95,
 ) -> Estimate:
-    """The Mantel-Haenszel risk difference with the Greenland-Robins interval, which needs large strata."""
+    """The Mantel-Haenszel risk difference with Sato's variance, which holds in large strata and in matched sets."""
     a, n1, b, n0 = _shared(cases, total, baseline_cases, baseline_total)
-    weights = share(n1 * n0, n1 + n0)
-    spread = share(a * (n1 - a), n1**3) + share(b * (n0 - b), n0**3)
-    difference = divide(share(a * n0 - b * n1, n1 + n0).sum(axis=0), weights.sum(axis=0))
-    variance = divide((weights**2 * spread).sum(axis=0), weights.sum(axis=0) ** 2)
+    n = n1 + n0
+    weight = share(n1 * n0, n).sum(axis=0)
+    difference = divide(share(a * n0 - b * n1, n).sum(axis=0), weight)
+    p = share(n1**2 * b - n0**2 * a + n1 * n0 * (n0 - n1) / 2, n**2).sum(axis=0)
+    q = share(a * (n0 - b) + b * (n1 - a), 2 * n).sum(axis=0)
+    # With a difference of 1 or -1 the two parts cancel, and rounding must not pass for a variance.
+    variance = divide(np.where(np.abs(difference) < 1 - 1e-12, difference * p + q, 0), weight**2)
     return normal_interval(difference, variance, confidence)
 
 

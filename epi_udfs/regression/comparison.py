@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
+from epi_udfs.numerics import divide
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit, refit
 from epi_udfs.regression.formula import term_text
@@ -23,14 +24,16 @@ class NotedTest(NamedTuple):
     note: str | None = None
 
 
-def tests_table(tests: Mapping[str, NotedTest]) -> pd.DataFrame:
+def tests_table(tests: Mapping[str, NotedTest], dispersion_df: float = np.inf) -> pd.DataFrame:
+    """Chi-square tests, or F tests of statistic / df where they were scaled by an estimated dispersion."""
     statistic, df = (np.array([test[i] for test in tests.values()], dtype=float) for i in (0, 1))
+    beyond = chdtrc(df, statistic) if dispersion_df == np.inf else fdtrc(df, dispersion_df, divide(statistic, df))
     return pd.DataFrame(
         {
             "test": pd.array(list(tests), dtype="str"),
             "statistic": statistic,
             "df": df,
-            "p_value": np.where(df > 0, chdtrc(df, statistic), np.nan),
+            "p_value": np.where(df > 0, beyond, np.nan),
             "note": pd.array([test.note for test in tests.values()], dtype="str"),
         }
     )
@@ -75,7 +78,7 @@ def term_tests(
             if nested
             else NotedTest(np.nan, np.nan, NOT_NESTED)
         )
-    return tests_table(tests)
+    return tests_table(tests, fit.dispersion_df)
 
 
 def _contains(matrix: np.ndarray, other: np.ndarray, fit: Fit) -> bool:

@@ -70,6 +70,8 @@ class Fit:
     on_boundary: bool
     # What the model's own variances were multiplied by; NaN where that is undefined.
     dispersion: float = 1.0
+    # The degrees of freedom on which `dispersion` is estimated. Limits and tests then use t and F.
+    dispersion_df: float = np.inf
     robust: bool = False
 
     @property

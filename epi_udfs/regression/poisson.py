@@ -1,19 +1,22 @@
 """What is particular to a Poisson fit: its residuals, its variance, and how well it fits the cells."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
+from epi_udfs.numerics import ChiSquare
 from epi_udfs.regression.comparison import NotedTest
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit, fit_model
 from epi_udfs.regression.likelihoods import Poisson
-from epi_udfs.regression.rank import triangle
+from epi_udfs.regression.rank import rank_of, triangle
 from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
 
 Variance = Literal["fixed", "pearson", "robust"]
 _MOST_RESMOOTHINGS = 20
+_FULL_CELL = 5
 
 
 def fit_poisson(design: Design, likelihood: Poisson, variance: Variance = "fixed") -> Fit:
@@ -29,7 +32,7 @@ def fit_poisson(design: Design, likelihood: Poisson, variance: Variance = "fixed
         fit, before = fit_model(design.matrix, likelihood, design.penalties, dispersion), dispersion
         if not abs((dispersion := pearson_dispersion(fit)) / before - 1) > 1e-4:
             break
-    return replace(fit, spread=fit.spread * np.sqrt(dispersion), dispersion=dispersion)
+    return replace(fit, spread=fit.spread * np.sqrt(dispersion), dispersion=dispersion, dispersion_df=residual_df(fit))
 
 
 def _fitted(fit: Fit) -> tuple[Poisson, np.ndarray]:
@@ -65,6 +68,53 @@ def _sandwich(design: Design, fit: Fit) -> np.ndarray:
     return np.asarray(fit.spread @ triangle(influence).T)
 
 
+class PersonCells(NamedTuple):
+    """A row for each person in each cell. People are numbered from 0, and cells as the rows of the design."""
+
+    person: np.ndarray
+    cell: np.ndarray
+    events: np.ndarray
+    # The person's part of the cell's person-years or expected events.
+    share: np.ndarray
+
+
+def clustered(design: Design, fit: Fit, batches: Iterable[PersonCells]) -> Fit:
+    """With the sandwich variance that takes people as the units, times n / (n - 1). Nobody is in two batches.
+
+    statsmodels would need a row of the design for each person in each cell.
+    """
+    from scipy.sparse import csr_array
+
+    cells, fitted = _fitted(fit)
+    mean, weight = np.zeros((2, len(design.matrix)))
+    mean[fit.reduced.rows], weight[fit.reduced.rows] = fitted, cells.mean_slope(fit.predictor) / fitted
+    influence = (design.matrix @ fit.spread) * weight[:, None]
+    root, people = influence[:0], 0
+    for rows in batches:
+        shape = rows.person.max(initial=-1) + 1, len(mean)
+        residuals = csr_array((rows.events - rows.share * mean[rows.cell], (rows.person, rows.cell)), shape)
+        root, people = triangle(np.vstack([root, residuals @ influence])), people + shape[0]
+    # The people's scores sum to 0, so there is no variance to see unless they outnumber the terms.
+    if people <= influence.shape[1]:
+        return replace(fit, spread=fit.spread * np.nan, robust=True, dispersion=np.nan)
+    return replace(fit, spread=fit.spread @ root.T * np.sqrt(people / (people - 1)), robust=True)
+
+
+def misfit(fit: Fit) -> ChiSquare:
+    """Pearson's statistic on the cells with enough fitted events, each counting for 1 less its leverage."""
+    cells, mean = _fitted(fit)
+    weights = cells.mean_slope(fit.predictor) ** 2 / mean
+    whitened = rank_of(scaled := fit.reduced.matrix * np.sqrt(weights)[:, None])
+    leverage = np.sum((scaled[:, whitened.kept] @ whitened.whitener) ** 2, axis=1)
+    full = mean >= _FULL_CELL
+    return ChiSquare(float(np.sum(((cells.events - mean) ** 2 / mean)[full])), round(np.sum(1 - leverage[full])))
+
+
+def empty_share(fit: Fit) -> float:
+    """The share of cells with under one fitted event. A stray event in such a cell sways Pearson's statistic."""
+    return float(1 - np.sum(_fitted(fit)[1] >= 1) / len(fit.likelihood.events))
+
+
 def exactly_fitted_cells(fit: Fit) -> int:
     """Cells with a term of their own. Their residual is 0, so the sandwich sees no variance in them."""
     return int(np.sum(np.sum(fit.reduced.matrix**2, axis=1) > 1 - 1e-8))
@@ -83,6 +133,6 @@ def goodness_of_fit(fit: Fit) -> dict[str, NotedTest]:
         statistics = dict(zip(statistics, (deviance(fit), pearson(fit)), strict=True))
         mean = _fitted(fit)[1]
         # Cochran's rule.
-        if fit.separated or (mean < 1).any() or np.mean(mean < 5) > 0.2:
+        if fit.separated or (mean < 1).any() or np.mean(mean < _FULL_CELL) > 0.2:
             note = "unreliable: many cells have few fitted events"
     return {name: NotedTest(statistic, df, note) for name, statistic in statistics.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epi_udfs.numerics import z_value
+from epi_udfs.numerics import t_value
 from epi_udfs.regression.fitting import Fit, reduce_model
 
 _MOST_DOUBLINGS = 24
@@ -18,7 +18,7 @@ class Profile:
     def __init__(self, matrix: np.ndarray, fit: Fit, column: int, confidence: float) -> None:
         others = fit.reduced.rank.kept.copy()
         others[column] = False
-        self._fit, self._column, self._quantile = fit, column, float(z_value(confidence))
+        self._fit, self._column, self._quantile = fit, column, float(t_value(confidence, fit.dispersion_df))
         penalty = fit.penalty[:, others]
         self._rest = reduce_model(matrix[:, others], fit.likelihood, penalty, may_separate=fit.separated)
         self._penalty = penalty @ self._rest.expand
@@ -48,7 +48,7 @@ class Profile:
         return self._crossing(estimate, -step), self._crossing(estimate, step)
 
     def _excess(self, value: float) -> float:
-        """The root of the rise in deviance, less the normal quantile: nearly linear, and 0 at a limit."""
+        """The root of the rise in deviance, less the quantile: nearly linear, and 0 at a limit."""
         if value not in self._tried:
             rest = self._rest
             found = rest.likelihood.maximise(rest.matrix, self._penalty, self._values * value, self._guess(value))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epi_udfs.numerics import z_value
+from epi_udfs.numerics import t_value
 from epi_udfs.regression import terms
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit
@@ -45,7 +45,8 @@ def summarise(design: Design, fit: Fit, confidence: float, *, profile: bool = Fa
         resolution = fit.likelihood.resolution / np.maximum(np.abs(design.matrix).max(axis=0), 1)
         estimate[np.abs(estimate) < resolution] = 0.0
         limits[np.abs(limits) < resolution[:, None]] = 0.0
-    table = terms.term_table(design, estimate, std_error, confidence, list(map("; ".join, notes)), ratios=ratios)
+    joined = list(map("; ".join, notes))
+    table = terms.term_table(design, estimate, std_error, confidence, joined, ratios=ratios, df=fit.dispersion_df)
     table.loc[wanted, ["ci_low", "ci_high"]] = (terms.finite_exp(limits) if ratios else limits)[wanted]
     table.loc[limits[:, 0] == -np.inf, "ratio"] = 0.0
     return table
@@ -117,7 +118,7 @@ def combination_table(fit: Fit, combinations: np.ndarray, confidence: float) -> 
     """The value of each row of `combinations` times the coefficients, back on the scale of rates or odds."""
     known = fit.reduced.remaining_rank.determines(combinations) & fit.converged & fit.likelihood.events.any()
     value = np.where(known, combinations @ fit.coefficients, np.nan)
-    margin = np.nan if fit.on_boundary else z_value(confidence) * fit.std_errors(combinations)
+    margin = np.nan if fit.on_boundary else t_value(confidence, fit.dispersion_df) * fit.std_errors(combinations)
     shown = terms.finite_exp if fit.likelihood.multiplicative else np.asarray
     notes = np.full(len(value), None, dtype=object)
     if fit.on_boundary or np.isnan(fit.dispersion):

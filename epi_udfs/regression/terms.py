@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr
 
-from epi_udfs.numerics import z_value
+from epi_udfs.numerics import t_value
 from epi_udfs.regression.design import Design
 
 ALIASED = "aliased: the terms before it already account for it"
@@ -36,15 +36,18 @@ def term_table(
     notes: Sequence[str | None],
     *,
     ratios: bool = True,
+    df: float = np.inf,
 ) -> pd.DataFrame:
     """One row for each of the design's columns, with Wald limits. NaN leaves a gap, which a note explains.
 
-    The limits are those of the ratio, or of the estimate itself when `ratios` is false.
+    The limits are those of the ratio, or of the estimate itself when `ratios` is false. With a finite `df`, they
+    and the p-values come from the t distribution.
     """
-    margin = z_value(confidence) * std_error
+    margin = t_value(confidence, df) * std_error
     shown = finite_exp if ratios else np.asarray
     with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = 2 * ndtr(-np.abs(estimate / std_error))
+        below = -np.abs(estimate / std_error)
+    p_value = 2 * (ndtr(below) if df == np.inf else stdtr(df, below))
     return pd.DataFrame(
         {
             "term": pd.array(design.names, dtype="str"),

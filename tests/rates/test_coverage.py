@@ -94,6 +94,13 @@ def matched_pairs(rng):
     return epi_udfs.mh_odds_ratio(case_exposed, exposed, ~case_exposed, 2 - exposed), 2
 
 
+def matched_risks(rng, controls):
+    """Three hundred sets of one exposed person and some others, whose risks differ by 0.1."""
+    risks = rng.uniform(0.05, 0.5, (300, 1))
+    exposed, others = (rng.binomial(n, p, (300, RUNS // 4)) for n, p in ((1, risks + 0.1), (controls, risks)))
+    return epi_udfs.mh_risk_difference(exposed, 1, others, controls), 0.1
+
+
 def known_shares(rng, exposed):
     deaths, total, shares, group = np.broadcast_arrays(
         rng.binomial(PEOPLE, exposed, (4, RUNS)), PEOPLE, RISKS / 3, np.arange(RUNS)
@@ -126,6 +133,8 @@ INTERVALS = {
         lambda rng: (epi_udfs.mh_risk_difference(*two_risks(rng, RISKS + 0.1)), 0.1),
         ABOUT,
     ),
+    "MH risk difference, pairs": (lambda rng: matched_risks(rng, 1), ABOUT),
+    "MH risk difference, sets of five": (lambda rng: matched_risks(rng, 4), ABOUT),
     "PMR, between levels": (lambda rng: (proportional_ratio(*two_risks(rng, 2 * RISKS))[1], 2), ABOUT),
     "PMR, reference": (lambda rng: (known_shares(rng, 2 * RISKS / 3)[1], 2), AT_LEAST),
     "mortality odds ratio, reference": (

@@ -51,7 +51,7 @@ def glm():
     limits <- function(m, j, scale = 1) sapply(c(-1, 1), function(side) {
       x <- model.matrix(m); b <- coef(m)[j]
       rise <- function(v) glm.fit(x[, -j], m$y, offset = m$offset + v * x[, j], family = poisson(),
-        control = tight)$deviance - deviance(m) - scale * qchisq(0.95, 1)
+        control = tight)$deviance - deviance(m) - scale * qf(0.95, 1, if (scale == 1) Inf else df.residual(m))
       exp(uniroot(rise, sort(b + c(0, side * 4 * sqrt(vcov(m)[j, j]))), tol = 1e-12)$root) })
     curve <- fit("sex * Ns(age, knots = c(35, 50, 60, 80)) + year")
     at <- function(sex, age) data.frame(sex = factor(sex, c("F", "M")), age, year = 2000,
@@ -63,6 +63,8 @@ def glm():
       model = main$null.deviance - deviance(main), nested = deviance(fit("sex")) - deviance(main),
       r_squared = 1 - exp(-2 * c(logLik(main) - logLik(fit("1"))) / nrow(cells)),
       quasi = describe(quasi), quasi_test = drop1(quasi, test = "Chisq")["sex", "scaled dev."],
+      quasi_p = summary(quasi)$coefficients[, 4], quasi_f = anova(update(quasi, ~ . - sex, data = noisy,
+        family = quasipoisson), quasi, test = "F")[2, "Pr(>F)"],
       quasi_limits = limits(quasi, 2, summary(quasi)$dispersion), robust = unname(sqrt(diag(robust))),
       limits = lapply(1:5, function(j) limits(additive, j)), confint = unname(exp(confint(additive))),
       rates = unname(ci.pred(curve, at("M", c(20, 45, 70)))),
@@ -94,6 +96,8 @@ def test_pearson_scaling_is_quasipoisson(glm):
     same_fit(ours, glm["quasi"])
     close(ours.tests.loc["without sex", "statistic"], glm["quasi_test"])
     close(ours.terms.loc["sex=M", ["ci_low", "ci_high"]], glm["quasi_limits"])
+    close(ours.terms["p_value"], glm["quasi_p"], 1e-5)
+    close(ours.tests.loc["without sex", "p_value"], glm["quasi_f"], 1e-5)
 
 
 def test_robust_errors_are_the_sandwich(glm):

@@ -66,6 +66,18 @@ def test_wald_limits_of_a_rate_ratio(variance, overdispersed, holds):
     assert nominal(share) if holds else share < 0.8
 
 
+def test_scaled_limits_hold_on_two_degrees_of_freedom():
+    x, age = np.array([0.0, 1, 0, 1, 0]), np.array([0.0, 0, 1, 1, 2])
+    few = build_design(parse_formula("x + age"), {"x": Predictor(x), "age": Predictor(age)}, np.ones(5))
+
+    def covers(random):
+        fit = fit_poisson(few, Poisson(counts(random, random.gamma(100 * 1.5**x / 3, 3)), np.ones(5)), "pearson")
+        low, high = combination_table(fit, np.array([[0.0, 1, 0]]), 0.95).loc[0, ["ci_low", "ci_high"]]
+        return low <= 1.5 <= high
+
+    assert nominal(coverage(covers))
+
+
 def test_profile_limits_with_so_few_events_that_some_estimates_are_infinite():
     matrix = np.array([[1.0, 0], [1, 1]])
 

@@ -118,10 +118,6 @@ class Pooling:
 
     def _add_pooled(self, rows: tabs.ComparisonRows, table: tabs.Crosstab) -> None:
         columns, reasons = self._compare(table.pairs, table.is_baseline, stratified=True)
-        if self.measure is MEASURES["risk"]:
-            sizes = np.minimum(table.pairs[1], table.pairs[3])
-            sparse = ((sizes > 0) & (sizes < FEW_EVENTS)).sum(axis=0) > (sizes >= FEW_EVENTS).sum(axis=0)
-            reasons["most strata are tiny, so the difference's interval is too narrow"] = sparse & ~table.is_baseline
         rows.add(table, table.level_cells, columns | {"trend_score": table.score_column()}, reasons)
 
     def _add_crude(self, rows: tabs.ComparisonRows, table: tabs.Crosstab) -> None:
