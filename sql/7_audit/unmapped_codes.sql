@@ -1,7 +1,8 @@
--- The codes that belong to none of the study's causes, most frequent first.
+-- The codes that are under no entry of the code map, most frequent first.
 -- storage: cells
 select nullif(codes.code, '') as code, nullif(codes.revision, '') as revision, codes.events
 from codes
-left join code_outcomes as mapped on codes.code = mapped.code and codes.revision = mapped.revision
-where mapped.outcome_id is null
+left join code_entries as entries
+    on codes.code = entries.code and codes.revision = entries.revision and entries.counts
+where entries.outcome_id is null
 order by codes.events desc, codes.code, codes.revision

@@ -11,6 +11,9 @@ from lexisflow.core.section import Invalid, Names
 CAUTIONS = (
     "immortal_time",
     "lack_of_fit",
+    "longer_codes",
+    "overlapping_causes",
+    "unknown_revision",
 )
 
 

@@ -6,7 +6,8 @@ from lexisflow.engines.models import model
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import add_sources
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.cells.accounting import add_code_audit, add_flow, add_spell_totals, events_have_dates
+from lexisflow.followup.cells.accounting import add_flow, add_spell_totals, events_have_dates
+from lexisflow.followup.cells.code_audit import add_code_audit
 from lexisflow.followup.cells.person_time import add_person_time
 from lexisflow.followup.people.axes import add_scale_bands
 from lexisflow.followup.people.exposures import add_exposures, add_transitions
@@ -27,6 +28,7 @@ def add_cells(plan: Plan) -> None:
     add_outcomes(plan)
     add_reference(plan)
     add_profiles(plan)
+    add_code_audit(plan)
     {"cohort": _add_cohort, "grouped": _add_grouped, "records": _add_records}[plan.study.design](plan)
     add_person_time(plan)
 
@@ -39,7 +41,6 @@ def _add_cohort(plan: Plan) -> None:
     add_scale_bands(plan)
     add_exposures(plan)
     add_link_audit(plan)
-    add_code_audit(plan)
     plan.stage = "tabulation"
     add_tabulation(plan)
     add_transitions(plan)

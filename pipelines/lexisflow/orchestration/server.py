@@ -17,9 +17,10 @@ from filelock import FileLock, Timeout
 
 from lexisflow.core.errors import RunError
 from lexisflow.engines.models import SQL_FOLDER
+from lexisflow.intake.source import Source
 from lexisflow.orchestration.locations import Location, write_workspace
 from lexisflow.publishing.user_models import models_folder
-from lexisflow.study.load import load_study
+from lexisflow.study.load import parse_study
 
 HOST = "127.0.0.1"
 # The wheel and the checkout both keep it beside sql/.
@@ -139,30 +140,33 @@ def _answers(port: int, path: str, body: object = None) -> bool:
 
 
 class _Edits:
-    """Notices changes to a study file and its models."""
+    """Notices changes to a study file, its models, and the files that name its causes."""
 
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._models = self._models_folder()
+        self._models, self._cause_files = self._parts()
         self._marks = self._look()
 
     def changed(self) -> bool:
         if self._look() == self._marks:
             return False
-        self._models = self._models_folder()
+        self._models, self._cause_files = self._parts()
         self._marks = self._look()
         return True
 
-    def _models_folder(self) -> Path:
-        try:
-            return models_folder(load_study(self.location.study))
-        except Exception:
-            # Its code location shows the error. The other studies must go on being served.
-            return self.location.study.parent / "models"
+    def _parts(self) -> tuple[Path, list[Source]]:
+        models, sources = self.location.study.parent / "models", []
+        # Its code location shows any error. The other studies must go on being served.
+        with suppress(Exception):
+            study = parse_study(self.location.study)
+            sources = [table.source for table in study.causes.tables.values()] if study.causes else []
+            models = models_folder(study)
+        return models, sources
 
     def _look(self) -> dict[Path, tuple[int, int]]:
         marks = {}
         with suppress(OSError):
-            for path in (self.location.study, *self._models.glob("*.[sS][qQ][lL]")):
+            causes = [path for source in self._cause_files for path in source.files(self.location.study.parent)]
+            for path in (self.location.study, *causes, *self._models.glob("*.[sS][qQ][lL]")):
                 marks[path] = (path.stat().st_mtime_ns, path.stat().st_size)
         return marks

@@ -11,6 +11,7 @@ from lexisflow.report.published import Published
 from lexisflow.report.words import capital, spaced
 
 SCALES = {"period": "calendar period", "followup": "time since entry"}
+MATCHES = {"exact": "its own entry in the code map", "longest": "the most specific entry in the code map"}
 MOST_NAMES = 8
 
 Keys = Mapping[str, Any]
@@ -19,7 +20,7 @@ Keys = Mapping[str, Any]
 def methods(published: Published) -> list[str]:
     """Paragraphs: the data, the analyses, and the software."""
     study = tomllib.loads(published.run["study_file"].removeprefix("\ufeff"))
-    data = [*_design(study, published), *_outcomes(study), *_exposures(study), *_reference(study)]
+    data = [*_design(study, published), *_outcomes(study, published), *_exposures(study), *_reference(study)]
     # Analyses of one kind often differ only in their first sentence, and then share the rest.
     openings: dict[tuple[str, ...], list[str]] = {}
     for analysis in published.analyses:
@@ -67,11 +68,16 @@ def _design(study: Keys, published: Published) -> Iterator[str]:
         yield "Invalid rows, if any, were excluded and counted."
 
 
-def _outcomes(study: Keys) -> Iterator[str]:
+def _outcomes(study: Keys, published: Published) -> Iterator[str]:
     causes = study.get("causes", {})
     outcomes = {name: keys if isinstance(keys, dict) else {} for name, keys in study.get("outcomes", {}).items()}
-    outcomes |= dict.fromkeys(causes.get("groups", ()), causes)
+    if causes:
+        outcomes |= {row["outcome"]: causes for row in published.rows("audit.flow") if row["outcome"] not in outcomes}
     yield f"The {'outcome was' if len(outcomes) == 1 else 'outcomes were'} {_names(list(outcomes))}."
+    if rule := MATCHES.get(causes.get("match")):
+        yield f"Each code was assigned to a cause by {rule}."
+    if residual := causes.get("residual"):
+        yield f"Missing and unlisted codes were counted under {spaced(residual)}."
     dated = {name: keys.get("count", "first") for name, keys in outcomes.items() if "date" in keys}
     if first := [name for name, count in dated.items() if count == "first"]:
         yield f"For {_names(first)}, time at risk ended at the first event."

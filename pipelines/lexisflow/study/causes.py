@@ -1,14 +1,14 @@
 """Many outcomes at once, from a code map."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from lexisflow.core.errors import suggestion
 from lexisflow.core.section import Invalid, Names, Section
-from lexisflow.study.codes import code_range
+from lexisflow.intake.source import Source
+from lexisflow.study.codes import ANY_REVISION, code_range
 from lexisflow.study.expressions import parse_expression
-from lexisflow.study.fields import Expr, Name
+from lexisflow.study.fields import Expr
 from lexisflow.study.outcomes import Events
 
 
@@ -25,7 +25,7 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
-ANY_REVISION = "*"
+Match = Literal["prefix", "longest", "exact"]
 Patterns = Annotated[
     tuple[Annotated[str, BeforeValidator(_as_text), AfterValidator(_checked_pattern)], ...],
     BeforeValidator(_as_list, json_schema_input_type=str | list[str | int]),
@@ -52,6 +52,32 @@ def _cause_table(value: Any) -> Any:
     return value if isinstance(value, dict | Cause) else {"codes": value}
 
 
+class CauseTable(Section):
+    source: Source
+    where: Expr | None = None
+    """Keep only the rows for which this is true."""
+    cause: Expr
+    """The cause's name, which may be any text."""
+
+    @model_validator(mode="after")
+    def _is_local(self) -> Self:
+        if self.source.on_cluster:
+            raise Invalid("the causes are read before Spark starts", "Give them as a file or a database's table.")
+        return self
+
+
+class CodeTable(CauseTable):
+    code: Expr
+    """A code or a range, or several with commas or semicolons between them."""
+    revision: Expr | None = None
+    """The ICD revision of the code. A blank stands for every revision."""
+
+
+class ParentTable(CauseTable):
+    parent: Annotated[tuple[Expr, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+    """The cause that includes this one, or a list of such expressions."""
+
+
 class Causes(Events):
     """Many outcomes from one column of codes."""
 
@@ -59,28 +85,28 @@ class Causes(Events):
     """The code, with or without its dot."""
     revision: Expr | None = None
     """The ICD revision of the row's code."""
-    groups: dict[Name, Annotated[Cause, BeforeValidator(_cause_table, json_schema_input_type=Patterns | Cause)]]
+    groups: dict[str, Annotated[Cause, BeforeValidator(_cause_table, json_schema_input_type=Patterns | Cause)]] = {}
     """Each becomes an outcome."""
+    map: CodeTable | None = None
+    """A table that gives the cause of each code. Each cause becomes an outcome."""
+    parents: ParentTable | None = None
+    """A table that groups the causes. Each group becomes an outcome."""
+    match: Match = "prefix"
+    """Whether a code counts under every entry that it starts with, the most specific one, or only its own."""
+    residual: str | None = Field(default=None, min_length=1)
+    """The cause that takes the codes that are in no other."""
 
     @model_validator(mode="after")
-    def _groups_are_sound(self) -> Self:
-        for name, cause in self.groups.items():
-            if self.revision is None and set(cause.codes) - {ANY_REVISION}:
-                raise Invalid(f"'{name}' has codes by revision", "Add `revision`, to say which a row uses.")
-            if not self.patterns(name):
-                raise Invalid(f"'{name}' has no codes", "Give it `codes` or `includes`.")
+    def _has_causes(self) -> Self:
+        if not self.groups and not self.map:
+            raise Invalid("there are no causes", "Give `groups`, or a `map` that names a file of codes.")
         return self
 
-    def patterns(self, name: str, within: tuple[str, ...] = ()) -> set[tuple[str, str]]:
-        """The (revision, pattern) pairs of a cause and of all that it includes."""
-        if name not in self.groups:
-            raise Invalid(f"'{within[-1]}' includes '{name}', which is no cause", suggestion(name, self.groups))
-        if name in within:
-            raise Invalid(f"'{name}' includes itself", "Remove the circle from `includes`.")
-        cause = self.groups[name]
-        own = {(revision, pattern) for revision, patterns in cause.codes.items() for pattern in patterns}
-        return own.union(*(self.patterns(part, (*within, name)) for part in cause.includes))
+    @property
+    def tables(self) -> dict[str, CauseTable]:
+        return {key: table for key, table in (("map", self.map), ("parents", self.parents)) if table}
 
     def events_of(self, name: str) -> Events:
-        conditions = [f"({parse_expression(c).sql('duckdb')})" for c in (self.only, self.groups[name].only) if c]
+        own = self.groups[name].only if name in self.groups else None
+        conditions = [f"({parse_expression(c).sql('duckdb')})" for c in (self.only, own) if c]
         return self.model_copy(update={"only": " and ".join(conditions) or None})

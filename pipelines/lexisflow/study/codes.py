@@ -1,9 +1,10 @@
-"""The prefixes and ranges of a code map. sql/outcomes/code_outcomes.sql spells the data's codes the same way."""
+"""The prefixes and ranges of a code map. code_entries.sql spells the data's codes the same way."""
 
 import re
 
 from lexisflow.core.section import Invalid
 
+ANY_REVISION = "*"
 _CODE = re.compile(r"([A-Z0-9]+)(?:\.([A-Z0-9]*))?")
 
 
@@ -14,6 +15,11 @@ def _spelled(code: str) -> str | None:
     # ICD-7 to 9 have three digits before the dot, and spreadsheets drop their leading zeros.
     stem = parts[1].zfill(3) if parts[1].isdigit() else parts[1]
     return stem + (parts[2] or "")
+
+
+def spelled_revision(revision: str) -> str:
+    """08, 8.0 and ICD-8 are all 8."""
+    return re.sub(r"^(ICD)?[-_ ]*0*|[.]0$", "", revision.strip().upper())
 
 
 def code_range(pattern: str) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """The whole study file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,9 @@ from lexisflow.core.errors import suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
 from lexisflow.intake.source import Source
+from lexisflow.study.cause_files import read_cause_files
 from lexisflow.study.causes import Causes
+from lexisflow.study.code_map import CodeMap, code_map
 from lexisflow.study.designs import Cohort, CovariateEntry, Grouped, MainTable, Records
 from lexisflow.study.exposures import Cumulative, Exposure, State
 from lexisflow.study.fields import Name, Range
@@ -83,16 +85,23 @@ class Study(Section):
         return getattr(self, self.design)
 
     @cached_property
+    def code_map(self) -> CodeMap:
+        """Of a study with [causes]. Its files are read once, when the study is loaded."""
+        assert self.causes
+        return code_map(self.causes, read_cause_files(self.causes, self.folder))
+
+    @cached_property
     def events(self) -> Mapping[str, Events]:
         """Every outcome, those of the code map last."""
-        coded = {name: self.causes.events_of(name) for name in self.causes.groups} if self.causes else {}
+        coded = {name: self.causes.events_of(name) for name in self.code_map.parts} if self.causes else {}
         return {**self.outcomes, **coded}
 
     def sources(self) -> dict[str, Source]:
         """Each distinct source, named after the first part of the study that reads it."""
         parts: list[tuple[str, Any]] = [(self.design, self.main), ("reference", self.reference)]
         parts += [(f"{name}_events", outcome) for name, outcome in self.outcomes.items()]
-        parts += [("causes", self.causes)]
+        if self.causes:
+            parts += [("causes", self.causes), *((f"cause_{key}", part) for key, part in self.causes.tables.items())]
         parts += [(f"{name}_history", exposure) for name, exposure in self.exposures.items()]
         found: dict[str, Source] = {}
         for name, part in parts:
@@ -120,10 +129,25 @@ class Study(Section):
         )
 
     def has_rates(self, outcome: str) -> bool:
+        if self.has_own_rates(outcome):
+            return True
+        if not (parts := self.rated_parts(outcome, self.has_own_rates)):
+            return False
+        # A part with an `only` of its own seldom has rates for everyone who is at risk of the whole.
+        wide_enough = (self.events[outcome].only, self.causes and self.causes.events_of("").only)
+        return all(self.events[part].only in wide_enough for part in parts)
+
+    def has_own_rates(self, outcome: str) -> bool:
+        """Whether the reference table is to be searched for it."""
         reference = self.reference
         if reference and reference.outcome:
             return reference.outcomes is None or outcome in reference.outcomes
         return bool(reference and outcome in {*reference.rates, *reference.counts})
+
+    def rated_parts(self, outcome: str, has_rates: Callable[[str], bool]) -> tuple[str, ...]:
+        """The causes whose rates add up to this one's, if it is a cause and there are such."""
+        is_cause = self.causes and outcome in self.code_map.parts
+        return self.code_map.summands(outcome, has_rates) if is_cause else ()
 
     def _has_expected(self, outcome: str) -> bool:
         return self.has_rates(outcome) or bool(self.grouped and outcome in self.grouped.expected)

@@ -29,7 +29,7 @@ def _checked_expression(text: str) -> str:
     return text
 
 
-def _checked_name(name: str) -> str:
+def checked_name(name: str) -> str:
     if not _NAME.fullmatch(name):
         remedy = "Start it with a letter, and use at most 63 letters, digits and underscores."
         raise Invalid(f"'{name}' cannot be a name", remedy)
@@ -104,7 +104,7 @@ Expr = Annotated[
     BeforeValidator(_as_sql, json_schema_input_type=str | float | bool),
     AfterValidator(_checked_expression),
 ]
-Name = Annotated[str, AfterValidator(_checked_name)]
+Name = Annotated[str, AfterValidator(checked_name)]
 Years = Annotated[float, Field(ge=0, le=1000, strict=True)]
 Breaks = Annotated[
     tuple[float, ...],

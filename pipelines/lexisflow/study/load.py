@@ -28,6 +28,16 @@ _EXPECTED_TYPES = {
 
 
 def load_study(path: Path | str) -> Study:
+    study = parse_study(path)
+    try:
+        raise_if_any([*study_problems(study), *_misplaced_dates(tomllib.loads(study.text))])
+    except StudyError as error:
+        raise error.at(file=str(Path(path))) from None
+    return study
+
+
+def parse_study(path: Path | str) -> Study:
+    """Each table is checked by itself, and no other file is read."""
     path = Path(path)
     try:
         text = _read_text(path)
@@ -36,7 +46,6 @@ def load_study(path: Path | str) -> Study:
             study = Study.model_validate(keys)
         except ValidationError as error:
             raise StudyError(*dict.fromkeys(_problem(item, keys) for item in error.errors())) from None
-        raise_if_any([*study_problems(study), *_misplaced_dates(keys)])
     except StudyError as error:
         raise error.at(file=str(path)) from None
     study._path, study._text = path.resolve(), text

@@ -58,7 +58,7 @@ def _outcome_problems(study: Study) -> Iterator[Problem]:
         yield Problem("there is no outcome", 'Add one, such as death = "dead = 1".', place="[outcomes]")
     if len(study.events) > MOST_OUTCOMES:
         yield Problem(f"there are more than {MOST_OUTCOMES:,} outcomes", "Split the study.", place="[outcomes]")
-    yield from _repeats("outcome", [*study.outcomes, *(study.causes.groups if study.causes else ())])
+    yield from _repeats("outcome", [*study.outcomes, *(study.code_map.parts if study.causes else ())])
     if "outcome" in study.events:
         yield Problem("'outcome' is the name of a result column", "Rename it.", place="[outcomes] outcome")
 

@@ -22,7 +22,10 @@ class Use:
 
 def expression_uses(study: Study) -> dict[str, Use]:
     """By place, such as `[cohort] entry`."""
-    return {use.place: use for use in (*_of_main_table(study), *_of_links(study), *_of_reference(study))}
+    return {
+        use.place: use
+        for use in (*_of_main_table(study), *_of_links(study), *_of_cause_files(study), *_of_reference(study))
+    }
 
 
 def _keys(table: str, source: Source, part: object, **roles: Role) -> Iterator[Use]:
@@ -69,6 +72,12 @@ def _of_links(study: Study) -> Iterator[Use]:
             yield from _keys(table, source, part, intensity="number")
         if isinstance(part, Latest):
             yield from _keys(table, source, part, value="number" if part.breaks else "value")
+
+
+def _of_cause_files(study: Study) -> Iterator[Use]:
+    for key, table in study.causes.tables.items() if study.causes else ():
+        on = (f"[causes] {key}.", table.source, table)
+        yield from _keys(*on, where="condition", cause="value", code="code", revision="value", parent="value")
 
 
 def _of_reference(study: Study) -> Iterator[Use]:

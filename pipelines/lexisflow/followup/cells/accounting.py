@@ -55,14 +55,6 @@ _FLOW = TableDoc(
         "events": "Events of this outcome.",
     },
 )
-_CODES = TableDoc(
-    "The codes that belong to none of the study's causes.",
-    {
-        "code": "The code as written; NULL if missing.",
-        "revision": "Its revision.",
-        "events": "Events read with it.",
-    },
-)
 
 
 def add_spell_totals(plan: Plan) -> None:
@@ -127,19 +119,17 @@ def events_have_dates(plan: Plan) -> Check:
         counts = dict(
             workspace.engine.rows(undated.select("outcome_id", "count(*)", append=False).group_by("outcome_id"))
         )
-        problems = [
-            faulty_rows(
-                plan,
-                workspace,
-                study.events[name].source,
-                undated.where(exp.column("outcome_id").eq(number)),
-                counts[number],
-                f"an event of {name} has no date",
-                EXCLUDE_REMEDY,
-            )
-            for name, number in outcome_ids(study).items()
-            if number in counts and study.cohort.on_invalid == "error"
-        ]
+        ids = {name: number for name, number in outcome_ids(study).items() if number in counts}
+        # The causes share their rows, so their fault is one.
+        parts = {name: [number] for name, number in ids.items() if name in study.outcomes}
+        if causes := [name for name in ids if name not in study.outcomes]:
+            parts[listing(causes, 3)] = [ids[name] for name in causes]
+        problems = []
+        for named, numbers in parts.items() if study.cohort.on_invalid == "error" else ():
+            rows = undated.where(exp.column("outcome_id").isin(*numbers))
+            ((count,),) = workspace.engine.rows(rows.select("count(distinct source_row)", append=False))
+            source, cause = list(study.events.values())[numbers[0]].source, f"an event of {named} has no date"
+            problems.append(faulty_rows(plan, workspace, source, rows, count, cause, EXCLUDE_REMEDY))
         return Verdict(f"{counted(sum(counts.values()), 'event')} without a date", tuple(problems))
 
     return Check("events_have_dates", "No event without a date is left in.", run)
@@ -191,18 +181,3 @@ def add_flow(plan: Plan, totals: str) -> None:
             Check("something_is_left", "The rules have not removed everything.", something_is_left),
         ],
     )
-
-
-def add_code_audit(plan: Plan) -> None:
-    def published(workspace: Workspace) -> Built:
-        unmapped = workspace.db.rows("select coalesce(code, '(missing)'), events from audit.codes")
-        warnings = []
-        if unmapped:
-            events = counted(sum(events for _, events in unmapped), "event")
-            warnings.append(
-                f"In no cause of the code map: {events} with {counted(len(unmapped), 'code')}. See audit.codes."
-            )
-        return Built({"audit.codes": _CODES}, tuple(warnings))
-
-    if plan.study.causes:
-        plan.add_model("unmapped_codes", "audit.codes", finish=published)

@@ -155,17 +155,27 @@ def read_variables(study: Study, workspace: Workspace) -> dict[str, Variable]:
 
 
 def _warnings(study: Study, totals: list[tuple[str, float, float, float | None]]) -> Iterator[str]:
-    if without := [name for name, _, observed, _ in totals if not observed]:
+    without = [name for name, _, observed, _ in totals if not observed]
+    # In a cohort of any size, some causes of a published list have no event.
+    if study.causes and study.causes.map and not set(study.code_map.parts) <= set(without):
+        without = [name for name in without if name in study.outcomes or name in study.causes.groups]
+    if without:
         yield f"No event was counted for {listing(without)}. If some were expected, check the definition."
-    for name, _, observed, expected in totals:
-        if expected is None or max(observed, expected) < _EVENTS_TO_JUDGE_BY:
-            continue
-        if not expected / _IMPLAUSIBLE_SMR <= observed <= expected * _IMPLAUSIBLE_SMR:
-            unit = f"per = {study.reference.per:.10g}" if study.reference and study.reference.per else "their unit"
-            yield (
-                f"{name}: {observed:,.0f} observed against {expected:,.4g} expected is a ratio beyond "
-                f"{_IMPLAUSIBLE_SMR}-fold. Check that the reference rates are right for {unit}."
-            )
+    implausible = [
+        (name, observed, expected)
+        for name, _, observed, expected in totals
+        if expected is not None
+        and max(observed, expected) >= _EVENTS_TO_JUDGE_BY
+        and not expected / _IMPLAUSIBLE_SMR <= observed <= expected * _IMPLAUSIBLE_SMR
+    ]
+    if implausible:
+        (name, observed, expected), *others = implausible
+        unit = f"per = {study.reference.per:.10g}" if study.reference and study.reference.per else "their unit"
+        likewise = f", and so is that of {listing((other for other, _, _ in others), 5)}" if others else ""
+        yield (
+            f"{name}: {observed:,.0f} observed against {expected:,.4g} expected is a ratio beyond "
+            f"{_IMPLAUSIBLE_SMR}-fold{likewise}. Check that the reference rates are right for {unit}."
+        )
 
 
 def _published(study: Study, workspace: Workspace) -> Built:

@@ -46,7 +46,7 @@ def _problems(reference: Reference, db: Database, unrated: list[tuple[Any, ...]]
         axis: db.rows(f"select min(reference_{axis}), max(reference_{axis}_end) from reference_rates")[0]
         for axis in ("age", "period")
     }
-    found: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    found: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
     for outcome, matched, age, period, years in unrated:
         bands = {"age": age, "period": period}
         beyond = [
@@ -56,14 +56,21 @@ def _problems(reference: Reference, db: Database, unrated: list[tuple[Any, ...]]
         ]
         if matched not in known[outcome]:
             remedy = f"The table has {listing((f'({levels(key)})' for key in known[outcome]), 6)}. {_NO_MATCH}"
-            found[f"there are no rates of {outcome} for", remedy][levels(matched)] += years
+            found[outcome, "there are no rates of {} for", remedy][levels(matched)] += years
         elif beyond:
-            found[f"follow-up for {outcome} lies outside the table, at", _OUTSIDE][" and ".join(beyond)] += years
+            found[outcome, "follow-up for {} lies outside the table, at", _OUTSIDE][" and ".join(beyond)] += years
         else:
             cell = [levels(matched), *(f"{axis} {low:g}" for axis, low in bands.items() if low != -inf)]
-            cause = f"there is a hole in the table: the rate of {outcome} is blank for"
-            found[cause, "Fill it in, or limit follow-up with [window]."][", ".join(filter(None, cell))] += years
-    for (cause, remedy), cells in found.items():
+            cause = "there is a hole in the table: the rate of {} is blank for"
+            found[outcome, cause, "Fill it in, or limit follow-up with [window]."][", ".join(filter(None, cell))] += (
+                years
+            )
+    # A fault that several outcomes share is told once, with the person-years of the first.
+    sharing = defaultdict(list)
+    for (outcome, cause, remedy), cells in found.items():
+        sharing[cause, remedy, frozenset(cells)].append(outcome)
+    for (template, remedy, _), outcomes in sharing.items():
+        cause, cells = template.format(listing(outcomes, 3)), found[outcomes[0], template, remedy]
         named = listing((f"{cell} ({years:,.6g} person-years)" for cell, years in cells.items()), 5)
         is_sliver = remedy == _OUTSIDE and all(cell.startswith("period") and cells[cell] < _SLIVER for cell in cells)
         yield Problem(f"{cause} {named}", remedy + _NEW_YEAR * is_sliver, reference.source.label)

@@ -55,6 +55,10 @@ def add_reference(plan: Plan) -> None:
         "reference_rates",
         description,
         run,
-        recipe=(reference.model_dump_json(), list(study.events)),
+        recipe=(
+            reference.model_dump_json(),
+            list(study.events),
+            study.causes and (study.code_map.fingerprint, study.outline.with_expected),
+        ),
         inputs=[plan.untyped.table_name(reference.source)],
     )

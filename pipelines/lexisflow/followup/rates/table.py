@@ -7,12 +7,13 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from lexisflow.core.errors import Problem, StudyError, listing, raise_if_any, suggestion
+from lexisflow.core.errors import Problem, StudyError, listing, raise_if_any
 from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.people.outcomes import outcome_ids
 from lexisflow.followup.rates.bands import WHOLE_AXIS, bounds_of, require_no_gap
+from lexisflow.followup.rates.groups import require_rated, with_group_rates
 from lexisflow.followup.rates.matching import describe_match
 from lexisflow.workflow.workspace import Workspace
 
@@ -27,7 +28,7 @@ class RateTable:
         assert plan.study.reference
         self.plan, self.workspace, self.reference = plan, workspace, plan.study.reference
         self.label = self.reference.source.label
-        self.ids = {name: n for name, n in outcome_ids(plan.study).items() if plan.study.has_rates(name)}
+        self.ids = {name: n for name, n in outcome_ids(plan.study).items() if plan.study.has_own_rates(name)}
 
     def long(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row for each cell, with the rate per person-year. A blank rate stays blank."""
@@ -46,6 +47,7 @@ class RateTable:
             cells = pooled(cells)
         cells = cells.sort_values(CELL)
         raise_if_any(self._blanks_inside(cells))
+        cells = with_group_rates(self.plan.study, cells)
         cells["reference_group"] = pd.factorize(cells["matched"], sort=True)[0]
         return cells
 
@@ -60,16 +62,7 @@ class RateTable:
             parts = [shared.assign(outcome_id=n, rate=rate(f"rates.{o}", f"counts.{o}")) for o, n in self.ids.items()]
             return pd.concat(parts, ignore_index=True)
         labels = rows["outcome"].str.lower()
-        known = set(labels.dropna())
-        raise_if_any(
-            Problem(
-                f"no row has the outcome '{name}'",
-                f"{suggestion(name, sorted(known))} Or list those that have rates as `outcomes` in [reference].",
-                self.label,
-            )
-            for name in self.ids
-            if name.lower() not in known
-        )
+        require_rated(self.plan.study, set(labels.dropna()), self.label)
         numbers = labels.map({name.lower(): number for name, number in self.ids.items()})
         cells = shared.assign(outcome_id=numbers, rate=rate("rate", "count"))[numbers.notna()]
         return cells.astype({"outcome_id": int}).reset_index(drop=True)

@@ -104,6 +104,9 @@ def _numbers(column: Column) -> Column:
     # R, SAS and SPSS keep every number as a double, and sex 1.0 should be the level that a CSV file calls 1.
     if not column.has(fractional):
         return column.becomes(f"{sql}::bigint", "BIGINT")
+    # Among codes such as 162.9, the number 162 is the code 162.0.
+    if column.declared == "text" and column.name in column.reading.use.codes:
+        return column.becomes(f"{sql}::varchar", "VARCHAR")
     if column.declared == "text" or column.name in column.reading.use.ids:
         return column.becomes(rf"regexp_replace({sql}::varchar, '\.0$', '')", "VARCHAR")
     return column
