@@ -16,6 +16,7 @@ from lexisflow.core.errors import Problem, StudyError, listing
 from lexisflow.core.limits import MOST_CURVE_POINTS, MOST_MODEL_VALUES
 from lexisflow.core.section import Level
 
+BEYOND = "beyond the range of the data"
 _MOST_DEFAULT_POINTS = 100
 
 
@@ -120,16 +121,20 @@ class Profiles:
         }
         return self.design.rows_for(predictors, len(points))
 
+    def extent(self, name: str) -> tuple[float, float]:
+        """The range of a numeric variable in the data. A midpoint stands for its whole band."""
+        numbers = np.asarray(self.design.predictors[name].numbers)
+        low, high = numbers.min(), numbers.max()
+        if breaks := self.breaks(name):
+            edges = (low, *breaks)
+            return edges[bisect_right(breaks, low)], 2 * high - edges[bisect_right(breaks, high)]
+        return low, high
+
     def beyond(self, points: list[Point]) -> np.ndarray:
         beyond = np.zeros(len(points), dtype=bool)
         for name, predictor in self.design.predictors.items():
             if predictor.numbers is not None:
-                low, high = predictor.numbers.min(), predictor.numbers.max()
-                if breaks := self.breaks(name):
-                    # A midpoint stands for its whole band.
-                    edges = (low, *breaks)
-                    low, high = edges[bisect_right(breaks, low)], 2 * high - edges[bisect_right(breaks, high)]
-                numbers = np.array([point[name].number for point in points])
+                (low, high), numbers = self.extent(name), np.array([point[name].number for point in points])
                 beyond |= (numbers < low) | (numbers > high)
         return beyond
 
