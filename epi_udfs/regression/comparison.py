@@ -8,14 +8,16 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from epi_udfs.numerics import divide
-from epi_udfs.regression.design import Design
-from epi_udfs.regression.fitting import Fit, refit
-from epi_udfs.regression.formula import term_text
+from epi_udfs.regression.design import Design, is_categorical
+from epi_udfs.regression.fitting import Fit, fit_model, refit
+from epi_udfs.regression.formula import Term, term_text
 from epi_udfs.regression.rank import rank_of
 from epi_udfs.regression.summary import NO_DISPERSION
 from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
 
 NOT_NESTED = "that model is not nested in this one"
+# Fitted events at which a cell counts as well filled.
+FULL_CELL = 5
 
 
 class NotedTest(NamedTuple):
@@ -39,6 +41,23 @@ def tests_table(tests: Mapping[str, NotedTest], dispersion_df: float = np.inf) -
     )
 
 
+def cell_tests(fit: Fit, deviance: float, pearson: float, df: float, fitted: np.ndarray) -> dict[str, NotedTest]:
+    """Whether the model fits its cells, which hold these `fitted` counts."""
+    note = None
+    if not fit.likelihood.events.any():
+        note = NO_EVENTS_AT_ALL
+    elif not fit.converged:
+        note = NOT_CONVERGED
+    elif df < 1e-6:
+        note = "the model is saturated"
+    statistics = (np.nan, np.nan) if note else (deviance, pearson)
+    # Cochran's rule.
+    if not note and (fit.separated or (fitted < 1).any() or np.mean(fitted < FULL_CELL) > 0.2):
+        note = "unreliable: many cells have few fitted events"
+    names = ("goodness_of_fit", "goodness_of_fit_pearson")
+    return {name: NotedTest(statistic, df, note) for name, statistic in zip(names, statistics, strict=True)}
+
+
 def null_fit(design: Design, fit: Fit) -> Fit:
     """The intercept alone, also where the design has it in the form of one column for each level."""
     constant = np.ones((len(design.matrix), 1))
@@ -47,9 +66,9 @@ def null_fit(design: Design, fit: Fit) -> Fit:
 
 
 def term_tests(
-    design: Design, fit: Fit, simpler: Mapping[str, np.ndarray] | None = None, null: Fit | None = None
+    design: Design, fit: Fit, simpler: Mapping[str, Design] | None = None, null: Fit | None = None
 ) -> pd.DataFrame:
-    """The whole model, each term, and each of the `simpler` design matrices.
+    """The whole model, each term, and each of the `simpler` designs.
 
     A term is tested among those that do not contain it, so a main effect without its interactions.
     """
@@ -71,25 +90,64 @@ def term_tests(
         with_it = fit if larger.all() else refit(design.matrix[:, larger], fit, fit.penalty[:, larger])
         without = refit(matrix, fit, fit.penalty[:, smaller])
         tests[f"without {term_text(term)}"] = _compare(design.matrix, with_it, matrix, without, fit)
-    for text, matrix in (simpler or {}).items():
-        nested = _contains(design.matrix, matrix, fit)
-        tests[f"against {text}"] = (
-            _compare(design.matrix, fit, matrix, refit(matrix, fit), fit)
-            if nested
-            else NotedTest(np.nan, np.nan, NOT_NESTED)
-        )
+    tests |= {f"against {text}": _against(design, fit, other) for text, other in (simpler or {}).items()}
     return tests_table(tests, fit.dispersion_df)
+
+
+def _against(design: Design, fit: Fit, other: Design) -> NotedTest:
+    within = np.ones(len(other.names), dtype=bool)
+    for term, columns in other.terms.items():
+        within[columns] = not _smoothed_over(term, design, other)
+    if (other.penalties and not design.penalties) or not _contains(design.matrix, other.matrix[:, within], fit):
+        return NotedTest(np.nan, np.nan, NOT_NESTED)
+    if (penalty := _shared_penalty(design, fit, other)) is not None:
+        return _compare(design.matrix, fit, other.matrix, refit(other.matrix, fit, penalty), fit)
+    dispersion = fit.dispersion if fit.dispersion > 0 else 1.0
+    smaller = fit_model(other.matrix, fit.likelihood, other.penalties, dispersion)
+    if fit.converged and smaller.converged and fit.test_freedom < smaller.test_freedom + 0.01:
+        return NotedTest(np.nan, 0, "this model uses no more degrees of freedom than that one")
+    return _compare(design.matrix, fit, other.matrix, smaller, fit, fit.test_freedom - smaller.test_freedom)
+
+
+def _smoothed_over(term: Term, design: Design, other: Design) -> bool:
+    """True when a smooth of `design` could take any shape that `term` has, were its basis large enough."""
+    for larger in design.terms:
+        for smooth in (factor for factor in larger if factor.kind == "s"):
+            own = [factor for factor in term if factor not in larger or factor == smooth]
+            comparable = smooth.second or any(factor.kind == "s" for factor in own)
+            numeric = not any(is_categorical(factor, other.predictors) for factor in own)
+            if comparable and numeric and own and all(set(f.variables) <= set(smooth.variables) for f in own):
+                return True
+    return False
+
+
+def _shared_penalty(design: Design, fit: Fit, other: Design) -> np.ndarray | None:
+    """The smoothing of `fit`, where `other` has no smooth of its own. The test is then of the other terms alone."""
+    applied = {}
+    for penalty in design.penalties:
+        block = fit.penalty[:, penalty.columns]
+        applied[penalty.name] = penalty.root, block[block.any(axis=1)]
+    blocks = [np.zeros((0, len(other.names)))]
+    for penalty in other.penalties:
+        if penalty.name not in applied or not np.array_equal(applied[penalty.name][0], penalty.root):
+            return None
+        blocks.append(np.zeros((len(penalty.root), len(other.names))))
+        blocks[-1][:, penalty.columns] = applied[penalty.name][1]
+    return np.vstack(blocks)
 
 
 def _contains(matrix: np.ndarray, other: np.ndarray, fit: Fit) -> bool:
     return not rank_of(fit.likelihood.visible(np.hstack([matrix, other]))).kept[matrix.shape[1] :].any()
 
 
-def _compare(matrix: np.ndarray, larger: Fit, smaller_matrix: np.ndarray, smaller: Fit, full: Fit) -> NotedTest:
-    df = larger.test_freedom - smaller.test_freedom
-    penalised = len(larger.penalty) > 0
-    if len(larger.penalty) == len(smaller.penalty):
-        df = int(larger.reduced.rank.kept.sum() - smaller.reduced.rank.kept.sum())
+def _compare(
+    matrix: np.ndarray, larger: Fit, smaller_matrix: np.ndarray, smaller: Fit, full: Fit, df: float | None = None
+) -> NotedTest:
+    penalised = len(larger.penalty) + len(smaller.penalty) > 0
+    if df is None:
+        df = larger.test_freedom - smaller.test_freedom
+        if len(larger.penalty) == len(smaller.penalty):
+            df = int(larger.reduced.rank.kept.sum() - smaller.reduced.rank.kept.sum())
     if not full.likelihood.events.any():
         return NotedTest(np.nan, df, NO_EVENTS_AT_ALL)
     if not (full.converged and larger.converged and smaller.converged):

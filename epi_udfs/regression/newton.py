@@ -12,6 +12,8 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from epi_udfs.regression.terms import SEPARATED
+
 _MOST_STEPS = 100
 _MOST_HALVINGS = 60
 # The squared distance to the maximum, in standard errors, that counts as having arrived.
@@ -42,6 +44,9 @@ class Likelihood(ABC):
     non_events: np.ndarray | None = None
     # False when effects add, and so have no ratio.
     multiplicative = True
+    # How notes name an estimate on a boundary, and an infinite one that no plainer cause explains.
+    boundary_note = "a fitted rate is 0, so standard errors do not apply"
+    infinite_note = SEPARATED
 
     @abstractmethod
     def derivatives(self, matrix: np.ndarray, predictor: np.ndarray) -> Derivatives:
@@ -63,6 +68,11 @@ class Likelihood(ABC):
     def constant(self) -> float:
         """Kept apart from what is maximised, whose small changes it would drown."""
         return 0.0
+
+    @property
+    def eliminated(self) -> int:
+        """Parameters that it solves for itself, and that have no column."""
+        return 0
 
     @property
     def resolution(self) -> float:

@@ -7,16 +7,14 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from epi_udfs.numerics import ChiSquare
-from epi_udfs.regression.comparison import NotedTest
+from epi_udfs.regression.comparison import FULL_CELL, NotedTest, cell_tests
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit, fit_model
 from epi_udfs.regression.likelihoods import Poisson
 from epi_udfs.regression.rank import rank_of, triangle
-from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
 
 Variance = Literal["fixed", "pearson", "robust"]
 _MOST_RESMOOTHINGS = 20
-_FULL_CELL = 5
 
 
 def fit_poisson(design: Design, likelihood: Poisson, variance: Variance = "fixed") -> Fit:
@@ -42,7 +40,7 @@ def _fitted(fit: Fit) -> tuple[Poisson, np.ndarray]:
 
 
 def residual_df(fit: Fit) -> float:
-    return float(len(fit.likelihood.events) - fit.freedom.sum())
+    return float(len(fit.likelihood.events) - fit.freedom.sum() - fit.likelihood.eliminated)
 
 
 def deviance(fit: Fit) -> float:
@@ -106,7 +104,7 @@ def misfit(fit: Fit) -> ChiSquare:
     weights = cells.mean_slope(fit.predictor) ** 2 / mean
     whitened = rank_of(scaled := fit.reduced.matrix * np.sqrt(weights)[:, None])
     leverage = np.sum((scaled[:, whitened.kept] @ whitened.whitener) ** 2, axis=1)
-    full = mean >= _FULL_CELL
+    full = mean >= FULL_CELL
     return ChiSquare(float(np.sum(((cells.events - mean) ** 2 / mean)[full])), round(np.sum(1 - leverage[full])))
 
 
@@ -121,18 +119,4 @@ def exactly_fitted_cells(fit: Fit) -> int:
 
 
 def goodness_of_fit(fit: Fit) -> dict[str, NotedTest]:
-    df, note = residual_df(fit), None
-    statistics = {"goodness_of_fit": np.nan, "goodness_of_fit_pearson": np.nan}
-    if not fit.likelihood.events.any():
-        note = NO_EVENTS_AT_ALL
-    elif not fit.converged:
-        note = NOT_CONVERGED
-    elif df < 1e-6:
-        note = "the model is saturated"
-    else:
-        statistics = dict(zip(statistics, (deviance(fit), pearson(fit)), strict=True))
-        mean = _fitted(fit)[1]
-        # Cochran's rule.
-        if fit.separated or (mean < 1).any() or np.mean(mean < _FULL_CELL) > 0.2:
-            note = "unreliable: many cells have few fitted events"
-    return {name: NotedTest(statistic, df, note) for name, statistic in statistics.items()}
+    return cell_tests(fit, deviance(fit), pearson(fit), residual_df(fit), _fitted(fit)[1])

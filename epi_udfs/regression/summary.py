@@ -9,7 +9,6 @@ from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit
 from epi_udfs.regression.profile import Profile
 
-ON_BOUNDARY = "a fitted rate is 0, so standard errors do not apply"
 NO_DISPERSION = "no degrees of freedom are left to estimate the variance"
 # On the log scale: limits some 17 orders of magnitude from the estimate.
 _ABSURD_STD_ERROR = 20
@@ -83,7 +82,7 @@ def _notes(design: Design, fit: Fit) -> list[list[str]]:
             return "separation: only cases at this level"
         if any(f", {level}, " in f", {design.baselines[column]}, " for level in empty_baselines):
             return "no events at the baseline"
-        return terms.SEPARATED
+        return likelihood.infinite_note
 
     shaky = _nearly_separated(design, fit)
     any_events = bool(likelihood.events.any())
@@ -96,7 +95,7 @@ def _notes(design: Design, fit: Fit) -> list[list[str]]:
             if shaky[column]:
                 found.append("close to separation: the data hardly determines it")
             if fit.on_boundary:
-                found.append(ON_BOUNDARY)
+                found.append(likelihood.boundary_note)
             elif np.isnan(fit.dispersion):
                 found.append(NO_DISPERSION)
         notes.append([note for note in found if note])
@@ -122,7 +121,7 @@ def combination_table(fit: Fit, combinations: np.ndarray, confidence: float) -> 
     shown = terms.finite_exp if fit.likelihood.multiplicative else np.asarray
     notes = np.full(len(value), None, dtype=object)
     if fit.on_boundary or np.isnan(fit.dispersion):
-        notes[:] = ON_BOUNDARY if fit.on_boundary else NO_DISPERSION
+        notes[:] = fit.likelihood.boundary_note if fit.on_boundary else NO_DISPERSION
     notes[~known] = "it rests on a level with no events, or another infinite estimate"
     notes[~fit.reduced.rank.determines(combinations)] = "it rests on an aliased term, or a level with no data"
     if not (fit.converged and fit.likelihood.events.any()):

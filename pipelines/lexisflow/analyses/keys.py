@@ -31,5 +31,10 @@ def person_years_problems(outline: Outline) -> Iterator[Problem]:
         yield Problem("this analysis needs person-years", "Give person_years in [grouped].", place="kind")
 
 
+def trials_problems(outline: Outline) -> Iterator[Problem]:
+    if outline.design == "grouped":
+        yield Problem("this analysis needs each count's total", "Give `trials` in [grouped].", place="kind")
+
+
 def intervals_are(outline: Outline, method: str) -> str:
     return f"The {100 * outline.confidence:.10g}% confidence intervals are {method}."

@@ -1,13 +1,13 @@
 """The share of records that are cases."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
 from lexisflow.core.declared import Cells, Column, Sentence, Table
-from lexisflow.core.errors import in_words
+from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Names
 
@@ -31,12 +31,15 @@ class Prevalence(Analysis):
     interval: Literal["exact", "mid_p", "wilson"] = "exact"
     """How the confidence limits are found."""
 
-    designs: ClassVar[tuple[Design, ...]] = ("records",)
+    designs: ClassVar[tuple[Design, ...]] = ("records", "grouped")
 
     columns: ClassVar[Mapping[str, Column | str]] = {"records": keys.RECORD_COUNT, "prevalence": PREVALENCE}
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by}
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        return keys.trials_problems(outline)
 
     def method(self, outline: Outline) -> str:
         return f"Prevalence per {self.per:,.10g} was calculated{in_words(self.by, ' by ')}. " + keys.intervals_are(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisflow.analyses.regression.curve_keys import Contrast, Prediction
 from lexisflow.analyses.regression.formulas import study_errors
-from lexisflow.analyses.regression.profiles import Profiles, moved
+from lexisflow.analyses.regression.profiles import BEYOND, Profiles, moved
 
 # From rows of the design matrix, or differences of two, to estimate, ci_low, ci_high and note.
 Estimates = Callable[[np.ndarray], pd.DataFrame]
@@ -42,7 +42,7 @@ class Curves(Profiles):
         values = ["estimate", "ci_low", "ci_high"]
         table[values] = 100 * (table[values] - 1) if percent else measure.scale * table[values]
         beyond = self.beyond(points) | (self.beyond(others) if others else False)
-        table.loc[beyond & table["note"].isna(), "note"] = "beyond the range of the data"
+        table.loc[beyond & table["note"].isna(), "note"] = BEYOND
 
         along = [point[keys.along] if keys.along else None for point in points]
         by_level = bool(keys.along and self.design.predictors[keys.along].numbers is None)

@@ -1,6 +1,7 @@
 """What the Poisson and logistic kinds share: their keys for limits, tests and contrasts, and their tables."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
@@ -41,6 +42,22 @@ def curves_table(curves: Mapping[str, Prediction], measure: str, role: Role) -> 
     return Table("estimate", {"estimate": estimate}, plots=plots, place="beside")
 
 
+_TILE_COLUMNS = {
+    "x_from": Column("position", "Where the tile begins on the surface's horizontal variable."),
+    "x_to": Column("position", "Where it ends."),
+    "y_from": Column("position", "Where the tile begins on the surface's vertical variable."),
+    "y_to": Column("position", "Where it ends."),
+}
+
+
+def surface_axes(formula: "Formula") -> dict[str, tuple[str, ...]]:
+    """The variables across and up each surface. Calendar time runs across, as in a Lexis diagram."""
+    surfaces = (factor for factor in formula.factors if factor.second and len(factor.variables) == 2)
+    return {
+        f.label: tuple(sorted(f.variables, key=lambda name: (name == "age") - (name == "period"))) for f in surfaces
+    }
+
+
 class Regression(FormulaAnalysis):
     interval: Literal["wald", "profile"] = "wald"
     """How the terms' confidence limits are found: from the standard error, or from the profile likelihood."""
@@ -48,9 +65,11 @@ class Regression(FormulaAnalysis):
     """Formulas of simpler models, nested in this one, to test it against."""
     contrasts: dict[str, Contrast] = {}
     """Comparisons of two profiles, by name."""
+    predictions: dict[str, Prediction] = {}
+    """The model's value at chosen values of the variables, by name."""
 
     fits_penalties: ClassVar[bool] = True
-    suffixes: ClassVar[tuple[str, ...]] = ("", "_fit", "_tests", "_splines", "_contrasts")
+    suffixes: ClassVar[tuple[str, ...]] = ("", "_fit", "_tests", "_splines", "_contrasts", "_predictions", "_surface")
     columns: ClassVar[Mapping[str, Column | str]] = {
         **TERM_COLUMNS,
         "deviance": Column("amount", "Twice the log-likelihood's distance below that of a perfect fit."),
@@ -77,9 +96,14 @@ class Regression(FormulaAnalysis):
         "measure": Column("key", "What the estimate is, with its unit."),
     }
 
+    @property
+    def model_variables(self) -> tuple[str, ...]:
+        """The variables that a fitted value depends on."""
+        return self.parsed.variables
+
     def _comparable_variables(self) -> tuple[str, ...]:
         """The variables that are known on the rows of this model."""
-        return self.parsed.variables
+        return self.model_variables
 
     def simpler_formulas(self) -> list["Formula"]:
         return [read_formula(text, "against") for text in self.against]
@@ -91,16 +115,18 @@ class Regression(FormulaAnalysis):
         if self.parsed.penalised and self.interval == "profile":
             cause = "a penalised spline has no profile-likelihood limits"
             yield Problem(cause, "Remove the key interval, or use ns().", place="interval")
-        for name, contrast in self.contrasts.items():
-            yield from contrast.problems(self.parsed.variables, f"contrasts.{name}")
+        for key, curves in (("contrasts", self.contrasts), ("predictions", self.predictions)):
+            for name, curve in curves.items():
+                yield from curve.problems(self.model_variables, f"{key}.{name}")
         try:
             simpler = self.simpler_formulas()
         except StudyError as error:
             yield from error.problems
             return
         for formula in simpler:
-            if formula.penalised:
-                yield Problem("a simpler model cannot have s()", "Use ns(), or a line.", place="against")
+            if formula.penalised and not self.parsed.penalised:
+                cause = "a model with s() is not nested in one without"
+                yield Problem(cause, "Put the larger model in formula.", place="against")
             for name in formula.variables:
                 if name not in self._comparable_variables():
                     cause = f"'{name}' is not in the formula, so \"{formula.text}\" is not nested in it"
@@ -114,6 +140,24 @@ class Regression(FormulaAnalysis):
             "_contrasts": curves_table(self.contrasts, contrast, role),
         }
 
+    def fitted_tables(self, measure: str, role: Role) -> dict[str, Table]:
+        """The tables of the model's own values, which `measure` names."""
+        predictions = curves_table(self.predictions, measure, role)
+        plots = tuple(
+            Plot(
+                "surface",
+                where={"curve": label},
+                along=across,
+                y_title=measure,
+                caption=label,
+                role=role,
+                columns={"up": up},
+            )
+            for label, (across, up) in surface_axes(self.parsed).items()
+        )
+        surface = replace(predictions, columns={**predictions.columns, **_TILE_COLUMNS}, plots=plots, place="plots")
+        return {"_predictions": predictions, "_surface": surface}
+
     def _curve_sentences(self) -> str:
         factors = self.parsed.factors
         sentences = ""
@@ -121,8 +165,10 @@ class Regression(FormulaAnalysis):
             sentences += " ns() is a natural cubic spline"
             at_quantiles = any(factor.kind == "ns" and not factor.knots for factor in factors)
             sentences += ", with knots at quantiles of the events where none are given." if at_quantiles else "."
-        if self.parsed.penalised:
+        if any(factor.kind == "s" and not factor.second for factor in factors):
             sentences += " s() is a penalised cubic regression spline, its smoothness chosen by REML."
+        if any(factor.second for factor in factors):
+            sentences += " s() of two variables is a thin-plate regression spline, its smoothness chosen by REML."
         return sentences
 
     def _interval_sentence(self, outline: Outline) -> str:
