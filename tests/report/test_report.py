@@ -137,18 +137,3 @@ def test_the_methods_follow_the_study_file(every_kind):
     assert "Kaplan-Meier" in text
     # Shared by the two tables of rates, and said again for the SMRs.
     assert re.search(r"by age and smoker\. Rates [^.]* by dust\. The 95% [^.]* exact Poisson limits", text)
-
-
-def test_an_unknown_kind_is_shown_by_its_columns(doctors, tmp_path):
-    copy = type(doctors)(tmp_path)
-    copy.database.write_bytes(doctors.database.read_bytes())
-    copy.alter(
-        """create table results.lost as
-        select 'coronary_death' as outcome, 'yes' as smoker, 2.5 as years_lost, 1.5 as ci_low, 3.5 as ci_high;
-        create table results.odd as select 'coronary_death' as outcome, 'soon' as time, [1, 2] as term;
-        insert into meta.analyses select 20, name, 'life_lost', '{"by": "smoker"}', '', ['results.' || name]
-        from unnest(['lost', 'odd']) as names(name)"""
-    )
-    write_report(copy.database, tmp_path / "report.html")
-    assert "the years lost was 2.50 (95% CI 1.50 to 3.50) for smoker = yes" in copy.text("analysis-lost")
-    assert "soon [1, 2]" in copy.text("analysis-odd")

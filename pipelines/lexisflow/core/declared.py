@@ -105,6 +105,8 @@ class Sentence:
     expected: str = ""
     # For `curve` and `rows`, with columns in braces: "survival at age {time}". An estimate brings its limits.
     text: str = ""
+    # For `curve`: the column of the numbers at risk, which choose the time.
+    at_risk: str = "at_risk"
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,7 @@ class Table:
     compared: str = ""
     sentence: Sentence | None = None
     # For a table of tests: what a small p-value of each test speaks for. The main sentence then says so.
+    # "{parts}" stands for those that fail among its parts, which are the tests named "TEST PART".
     doubts: Mapping[str, str] = field(default_factory=dict)
     plots: tuple[Plot, ...] = ()
     # Where the report puts a further table: beside the main one while it is short, in the appendix, or only

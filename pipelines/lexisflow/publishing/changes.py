@@ -1,7 +1,7 @@
 """What differs between two published runs."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lexisflow.engines.quoting import identifier
@@ -11,8 +11,6 @@ from lexisflow.report.published import Published, Row, Table
 TOLERANCE = 1e-9
 # The name under which the older run is attached to the newer one's connection.
 EARLIER = "earlier"
-_NUMERIC_KEYS = ("time", "time_from", "along_value")
-_TEXT_VALUES = ("note", "baseline", "knots")
 
 
 @dataclass(frozen=True)
@@ -79,26 +77,14 @@ def table_changes(old: Published, new: Published, most_rows: int) -> list[TableC
         if name not in old.tables or name not in new.tables:
             found.append(TableChange(name, "added" if name in new.tables else "removed"))
             continue
-        keys = _keys(new.tables[name], new.variables)
-        if set(keys) != set(before := _keys(old.tables[name], old.variables)):
+        keys = new.declared(name).keys
+        if set(keys) != set(before := old.declared(name).keys):
             found.append(TableChange(name, f"was by {', '.join(before)}, and is now by {', '.join(keys)}"))
             continue
         change = _compare(new, old.tables[name], new.tables[name], keys, most_rows)
         if change.rows or change.remark:
             found.append(change)
     return found
-
-
-def _keys(table: Table, variables: Mapping[str, Row]) -> list[str]:
-    """The columns that say which row is which."""
-    return [
-        name
-        for name, column in table.columns.items()
-        if name in _NUMERIC_KEYS
-        or name.removesuffix("_from").removesuffix("_to") in variables
-        or name in variables
-        or not (column.numeric or name in _TEXT_VALUES)
-    ]
 
 
 def _compare(published: Published, old: Table, new: Table, keys: list[str], most_rows: int) -> TableChange:

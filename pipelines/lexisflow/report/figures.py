@@ -1,117 +1,115 @@
-"""Chooses a result's plots from its columns."""
+"""Draws the plots that a result declares."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+from lexisflow.core.declared import Column, Plot
 from lexisflow.report import formatting
 from lexisflow.report.formatting import Bands
 from lexisflow.report.plots.lines import MOST_LINES, Chart, Point, chart
 from lexisflow.report.plots.surface import Surface, Tile, surface
 from lexisflow.report.published import Row
-from lexisflow.report.result import Result
-from lexisflow.report.shapes import grouped
-from lexisflow.report.words import Words, capital, is_ratio, is_share, spaced
+from lexisflow.report.result import NULLS, Result, grouped, summed_over
+from lexisflow.report.words import Words, capital
 
 MOST_CHARTS = 6
 FEWEST_BANDS = 5
 MOST_PERIODS = 5
 
+Figure = Chart | Surface
 
-def charts(result: Result, words: Words) -> tuple[list[Chart], str]:
+
+def figures(result: Result, words: Words) -> tuple[list[Figure], str]:
     """The plots, and a remark on those left out."""
-    draw = {"steps": _steps, "fitted": _fitted, "groups": _along_bands}.get(result.shape.form)
-    if draw is None or result.shape.estimate is None:
-        return [], ""
     outcomes = result.by_outcome()
+    plots = [plot for plot in result.declared.plots if plot.form in DRAWERS]
     drawn = (
-        replace(found, caption=_caption(outcome, found.caption))
+        replace(found, caption=_caption(words.outcome(outcome), _joined(plot.caption, found.caption)))
         for outcome, rows in islice(outcomes.items(), 2 * MOST_CHARTS)
-        for found in draw(result, rows, words)
+        for plot in plots
+        if (own := [row for row in rows if _takes(plot, row)])
+        for found in DRAWERS[plot.form](result, replace(plot, y=plot.y or result.declared.estimate), own, words)
     )
     found = list(islice(drawn, MOST_CHARTS + 1))
     cut = len(found) > MOST_CHARTS or (found and (len(outcomes) > 2 * MOST_CHARTS or not result.complete))
-    return found[
-        :MOST_CHARTS
-    ], f"Only the first plots are drawn; {result.table.name} has the values for all." if cut else ""
+    remark = f"Only the first plots are drawn; {result.table.name} has the values for all." if cut else ""
+    return found[:MOST_CHARTS], remark
+
+
+def is_drawn(result: Result, row: Row) -> bool:
+    return any(plot.x and _takes(plot, row) for plot in result.declared.plots)
+
+
+def _takes(plot: Plot, row: Row) -> bool:
+    return all(row[name] == value for name, value in plot.where.items()) and (not plot.x or row[plot.x] is not None)
 
 
 def _caption(outcome: str, detail: str) -> str:
-    return f"For {spaced(outcome)}{': ' if detail else ''}{detail}"
+    return f"For {outcome}{': ' if detail else ''}{detail}"
 
 
 def _joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _first_lines(groups: dict[tuple, list[Row]]) -> tuple[list[list[Row]], str]:
-    caption = f"the first {MOST_LINES} of {len(groups):,} groups" if len(groups) > MOST_LINES else ""
-    return list(groups.values())[:MOST_LINES], caption
+def _lines_of(result: Result, names: Sequence[str], rows: Sequence[Row]) -> list[list[Row]]:
+    """A total is a line apart from the missing level, though both are NULL."""
+    return list(grouped(rows, [*names, *result.declared.having("summed_over")]).values())
 
 
-def _point(x: float, row: Row, estimate: str) -> Point:
-    return Point(x, row[estimate], row["ci_low"], row["ci_high"])
+def _point(result: Result, plot: Plot, x: float, row: Row) -> Point:
+    return Point(x, row[plot.y], *result.limits(row, plot.y))
 
 
-def _steps(result: Result, rows: list[Row], words: Words) -> Iterator[Chart]:
-    estimate, keys = result.shape.estimate or "", result.shape.keys
-    groups, caption = _first_lines(grouped(rows, keys))
+def _y_title(result: Result, plot: Plot, words: Words) -> str:
+    return capital(plot.y_title or f"{words.column(result, plot.y)} {words.unit(result, plot.y)}".strip())
+
+
+def _along_a_column(result: Result, plot: Plot, rows: list[Row], words: Words) -> Iterator[Chart]:
+    """Takes the columns `at_risk`, to print under the axis, and `from`, whose first value is the origin's x."""
+    names = result.variables if plot.lines is None else plot.lines
+    every = _lines_of(result, names, rows)
+    groups = every[:MOST_LINES]
+    caption = f"the first {MOST_LINES} of {len(every):,} groups" if len(every) > MOST_LINES else ""
     series = {}
     for group in groups:
-        points = [_point(row["time"], row, estimate) for row in group if row[estimate] is not None]
-        if points and "time_from" in group[0] and estimate.endswith("survival"):
-            points.insert(0, Point(group[0]["time_from"], 1, 1, 1))
-        elif points and points[0].x > 0 and _starts_at_entry(words) and is_share(estimate):
-            whole = int(estimate.endswith("survival"))
-            points.insert(0, Point(0, whole, whole, whole))
-        series[words.group(group[0], keys)] = points
-    # Steps between the times that are left would put each fall later than it was.
-    joined = result.table.flag is not None or "time_from" in result.table.columns
-    titles = words.time_axis(), capital(words.column(estimate))
-    if found := chart(series, "smooth" if joined else "steps", titles, share=is_share(estimate)):
-        if result.table.flag:
-            caption = _joined(caption, "joining the times that can be shown")
+        # A gap in a step function would read as a time with no change.
+        kept = [row for row in group if row[plot.y] is not None or not plot.origin]
+        points = [_point(result, plot, row[plot.x], row) for row in kept]
+        if points and plot.origin:
+            x, y = plot.origin
+            x = group[0][plot.columns["from"]] if "from" in plot.columns else x
+            points = [Point(x, y, y, y)] * (points[0].x > x) + points
+        series[words.group(result, group[0], names)] = points
+    # Steps between the times that suppression has left would put each fall later than it was.
+    thinned = plot.form == "steps" and result.table.flag is not None
+    role = plot.role or result.role(plot.y)
+    x_title = words.axis(plot.along) if plot.along else capital(words.column(result, plot.x))
+    found = chart(
+        series,
+        "steps" if plot.form == "steps" and not thinned else "smooth",
+        (x_title, _y_title(result, plot, words)),
+        log=role in ("rate", "ratio"),
+        null=NULLS.get(role),
+        share=role == "share",
+    )
+    if found:
         at_risk = [
             (line, cells)
-            for line, group in zip(found.lines, groups, strict=True)
-            if "time_from" not in group[0] and (cells := _at_risk(found, group))
+            for line, group in zip(found.lines, groups, strict=False)
+            if "at_risk" in plot.columns and (cells := _at_risk(found, plot, group))
         ]
+        caption = _joined(caption, "joining the times that can be shown" * thinned)
         yield replace(found, caption=caption, at_risk=at_risk)
 
 
-def _starts_at_entry(words: Words) -> bool:
-    return words.settings.get("scale") == "followup" and words.settings.get("start") is None
-
-
-def _at_risk(found: Chart, rows: Sequence[Row]) -> list[tuple[float, str]]:
+def _at_risk(found: Chart, plot: Plot, rows: Sequence[Row]) -> list[tuple[float, str]]:
     """The numbers at risk at those ticks that the table has a row for."""
-    counts = {round(row["time"], 6): row.get("at_risk") for row in rows}
+    counts = {round(row[plot.x], 6): row[plot.columns["at_risk"]] for row in rows}
     ticks = ((found.x.at(tick), counts.get(round(tick, 6))) for tick in found.x.values)
     return [(place, formatting.count(count)) for place, count in ticks if count is not None]
-
-
-def _fitted(result: Result, rows: list[Row], words: Words) -> Iterator[Chart]:
-    for (name,), curve in grouped([row for row in rows if is_on_a_curve(row)], ["curve"]).items():
-        groups, caption = _first_lines(grouped(curve, ["profile"]))
-        series = {
-            (group[0]["profile"] or "").replace("=", " = "): [
-                _point(row["along_value"], row, "estimate") for row in group
-            ]
-            for group in groups
-        }
-        measure = curve[0]["measure"]
-        relative = measure == "smr" or measure.endswith("ratio")
-        signed = "difference" in measure or "change" in measure
-        titles = words.axis(curve[0]["along"]), capital(measure.replace("smr", "SMR"))
-        null = 1 if relative else 0 if signed else None
-        if found := chart(series, "smooth", titles, log=not signed, null=null):
-            versus = f"against {curve[0]['versus'].replace('=', ' = ')}" if curve[0].get("versus") else ""
-            yield replace(found, caption=_joined(spaced(name), versus, caption))
-
-
-def is_on_a_curve(row: Row) -> bool:
-    return row["along_value"] is not None and row.get("along_level") is None
 
 
 def _span(bands: Bands, lower: float | None) -> tuple[float, float] | None:
@@ -125,20 +123,20 @@ def _span(bands: Bands, lower: float | None) -> tuple[float, float] | None:
     return lower, end
 
 
-def _along_bands(result: Result, rows: list[Row], words: Words) -> Iterator[Chart]:
+def _along_bands(result: Result, plot: Plot, rows: list[Row], words: Words) -> Iterator[Chart]:
     """Rates or ratios along a time scale that has enough bands to show a shape."""
-    bands, estimate = words.published.bands, result.shape.estimate or ""
+    bands, is_ratio = words.published.bands, result.role(plot.y) == "ratio"
     scales = [
         name
-        for name in sorted(result.shape.keys, key=lambda name: name != "age")
+        for name in sorted(result.variables, key=lambda name: name != "age")
         if name in bands
         and bands[name].role == "scale"
-        and len({row[name] for row in rows}) >= (FEWEST_BANDS if len(result.shape.keys) == 1 else 3)
+        and len({row[name] for row in rows}) >= (FEWEST_BANDS if len(result.variables) == 1 else 3)
     ]
-    if not scales or "baseline" in result.table.columns:
+    if not scales:
         return
-    along, others = scales[0], [name for name in result.shape.keys if name != scales[0]]
-    groups = list(grouped(rows, others).values())
+    along, others = scales[0], [name for name in result.variables if name != scales[0]]
+    groups = _lines_of(result, others, [row for row in rows if along not in summed_over(result.declared, row)])
     caption = ""
     if len(others) == 1 and others[0] in bands:
         groups.sort(key=lambda group: math.inf if group[0][others[0]] is None else group[0][others[0]])
@@ -146,24 +144,29 @@ def _along_bands(result: Result, rows: list[Row], words: Words) -> Iterator[Char
         caption = f"{MOST_PERIODS} of {len(groups):,} groups"
         groups = [groups[round(at * (len(groups) - 1) / (MOST_PERIODS - 1))] for at in range(MOST_PERIODS)]
     series = {
-        words.group(group[0], others): sorted(
-            _point(sum(span) / 2, row, estimate) for row in group if (span := _span(bands[along], row[along]))
+        words.group(result, group[0], others): sorted(
+            _point(result, plot, sum(span) / 2, row) for row in group if (span := _span(bands[along], row[along]))
         )
         for group in groups
     }
     values = [point.y for points in series.values() for point in points if point.y]
-    log = is_ratio(estimate) or (bool(values) and min(values) > 0 and max(values) > 10 * min(values))
-    titles = (
-        f"{words.axis(along)}, at the middle of each band",
-        capital(f"{words.column(estimate)} {words.long_unit(estimate)}".strip()),
-    )
-    if found := chart(series, "points", titles, log=log, null=1 if is_ratio(estimate) else None):
+    log = is_ratio or (bool(values) and min(values) > 0 and max(values) > 10 * min(values))
+    titles = f"{words.axis(along)}, at the middle of each band", _y_title(result, plot, words)
+    if found := chart(series, "points", titles, log=log, null=1 if is_ratio else None):
         if log and any(point.y == 0 for points in series.values() for point in points):
             caption = _joined(caption, "leaving out bands with no events")
         yield replace(found, caption=caption)
 
 
-def lexis_figures(result: Result, words: Words) -> Iterator[Surface | Chart]:
+# The forms of plot. Each is given one outcome's rows. `forest` is drawn inside its table, by layout.py.
+DRAWERS: dict[str, Callable[[Result, Plot, list[Row], Words], Iterator[Figure]]] = {
+    "bands": _along_bands,
+    "lines": _along_a_column,
+    "steps": _along_a_column,
+}
+
+
+def lexis_figures(result: Result, words: Words) -> Iterator[Figure]:
     """For each outcome, crude rates as a surface, and by age within periods."""
     ages, periods = words.published.bands["age"], words.published.bands["period"]
     for outcome, rows in result.by_outcome().items():
@@ -173,8 +176,6 @@ def lexis_figures(result: Result, words: Words) -> Iterator[Surface | Chart]:
             {
                 **row,
                 "rate": per * row["observed"] / row["person_years"] if row["person_years"] else None,
-                "ci_low": None,
-                "ci_high": None,
             }
             for row in rows
             if row["person_years"] or result.is_suppressed(row)
@@ -191,9 +192,9 @@ def lexis_figures(result: Result, words: Words) -> Iterator[Surface | Chart]:
             continue
         title = f"Rate per {per:,} person-years"
         if shaded := surface(tiles, title):
-            yield replace(shaded, caption=_caption(outcome, "Lexis surface"))
-        shape = replace(result.shape, estimate="rate")
-        for found in _along_bands(replace(result, shape=shape), rated, words):
+            yield replace(shaded, caption=_caption(words.outcome(outcome), "Lexis surface"))
+        columns = {**result.declared.columns, "rate": Column("rate", "")}
+        with_rates = replace(result, declared=replace(result.declared, columns=columns))
+        for found in _along_bands(with_rates, Plot("bands", y="rate", y_title=title), rated, words):
             detail = _joined("by age within periods", found.caption.replace("groups", "periods"))
-            y_title = found.y_title.replace("Rate", title)
-            yield replace(found, y_title=y_title, caption=_caption(outcome, detail))
+            yield replace(found, caption=_caption(words.outcome(outcome), detail))

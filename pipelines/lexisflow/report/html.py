@@ -10,11 +10,12 @@ from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUn
 from lexisflow.engines.database import Database
 from lexisflow.report import formatting
 from lexisflow.report.figures import lexis_figures
+from lexisflow.report.fixed_tables import LEXIS, transitions
 from lexisflow.report.flow import MOST_DIAGRAMS, Flow
 from lexisflow.report.layout import SUPPRESSED, Layout, laid_out
-from lexisflow.report.lexis import LEXIS, MOST_CELLS, MOST_OUTCOMES, add_lexis
+from lexisflow.report.lexis import MOST_CELLS, MOST_OUTCOMES, add_lexis
 from lexisflow.report.methods import methods
-from lexisflow.report.published import Analysis, Published
+from lexisflow.report.published import Published
 from lexisflow.report.result import read_result
 from lexisflow.report.sections import MOST_ROWS, MOST_SUPPORTING_ROWS, section
 from lexisflow.report.words import Words, capital, spaced
@@ -62,13 +63,10 @@ def _contents(published: Published) -> dict[str, Any]:
     lexis = read_result(published, LEXIS, 2 * MOST_OUTCOMES * MOST_CELLS) if LEXIS in published.tables else None
     finished = run["finished_at"]
 
-    def tables(names: list[str], most: int, words: Words) -> list[Layout]:
+    def tables(names: list[str], most: int, *, as_written: bool = False) -> list[Layout]:
         results = (read_result(published, name, most) for name in names if name in published.tables)
-        return [laid_out(result, words, most) for result in results if result.rows]
+        return [laid_out(result, words, most, as_written=as_written) for result in results if result.rows]
 
-    # Our own tables get readable headings. Users' models keep theirs as written.
-    ours = Words(published, Analysis("", "", {}, "", ()))
-    transitions = [f"results.{name}_transitions" for name in published.variables]
     audits = ["audit.links", "audit.codes", "audit.intake"]
     if len(flow.outcomes) > MOST_DIAGRAMS:
         audits.insert(0, "audit.flow")
@@ -87,10 +85,10 @@ def _contents(published: Published) -> dict[str, Any]:
         "explains_smr": any("SMR" in text for made in sections for text in made.findings),
         "diagrams": flow.diagrams(),
         "outcomes": len(flow.outcomes),
-        "transitions": tables(transitions, MOST_SUPPORTING_ROWS, ours),
-        "lexis": list(lexis_figures(lexis, ours)) if lexis else [],
-        "models": tables([name for name in published.tables if name.startswith("models.")], MOST_ROWS, words),
-        "audits": tables(audits, MOST_SUPPORTING_ROWS, ours),
+        "transitions": tables([transitions(name) for name in published.variables], MOST_SUPPORTING_ROWS),
+        "lexis": list(lexis_figures(lexis, words)) if lexis else [],
+        "models": tables([name for name in published.tables if name.startswith("models.")], MOST_ROWS, as_written=True),
+        "audits": tables(audits, MOST_SUPPORTING_ROWS),
         "warnings": [(titles.get(step, capital(spaced(step.rpartition(".")[2]))), text) for step, text in warnings][
             :MOST_WARNINGS
         ],

@@ -1,9 +1,9 @@
 """Person-time by age and period, which the report draws whatever analyses the study asks for."""
 
 from lexisflow.core.tables import PERSON_TIME
+from lexisflow.report.fixed_tables import LEXIS
 from lexisflow.report.published import Published
 
-LEXIS = "report.lexis"
 MOST_OUTCOMES = 2
 MOST_CELLS = 12_000
 

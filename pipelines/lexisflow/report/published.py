@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
+from lexisflow.core import declared
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier, literal
+from lexisflow.report import fixed_tables
 from lexisflow.report.formatting import Bands
 
 SCHEMAS = ("results", "models", "audit", "meta")
@@ -89,6 +91,8 @@ class Published:
         self.withheld: list[str] = []
         self.min_count: int | None = None
         self._copies = 0
+        # As the run wrote them, whatever suppression has added or withheld since.
+        self._columns = {name: table.columns for name, table in self.tables.items()}
 
     def _catalog(self) -> dict[str, Table]:
         columns: dict[tuple[str, str], dict[str, Column]] = {}
@@ -154,11 +158,38 @@ class Published:
             for row in sorted(self.rows("meta.analyses"), key=lambda row: row["position"])
         ]
 
+    def declared(self, name: str) -> declared.Table:
+        """What the table says of itself, with a role for every column."""
+        columns = self._columns[name]
+        if name not in self._declarations:
+            numeric = {key: column.numeric for key, column in columns.items()}
+            self._declarations[name] = fixed_tables.declaration(name, numeric, self.variables)
+        return self._declarations[name]
+
+    @cached_property
+    def _declarations(self) -> dict[str, "declared.Table"]:
+        if self.run["format_version"] == 1:
+            from lexisflow.report import format_1
+
+            found = {}
+            for row in self.rows("meta.analyses"):
+                tables = {name: self._columns[name] for name in row["tables"]}
+                settings = json.loads(row["settings"])
+                found |= format_1.declarations(self.run, self.variables.values(), row["name"], settings, tables)
+            return found
+        stored = {row["name"]: json.loads(row["declaration"]) for row in self.rows("meta.tables")}
+        for name, table in stored.items():
+            table["columns"] = {key: {"role": "other", "meaning": c.comment} for key, c in self._columns[name].items()}
+        for row in self.rows("meta.columns"):
+            stored[row["table_name"]]["columns"][row["name"]].update(json.loads(row["declaration"]), role=row["role"])
+        return {name: declared.table_from(table) for name, table in stored.items()}
+
     def derive(self, name: str, query: str) -> None:
         """Add a table made from the others. Do so before suppression, which must see all that is shown."""
         source = self._store(query)
         types = self.db.column_types(f"select * from {source}")
         self.tables[name] = Table(name, "", {key: Column(key, type_) for key, type_ in types.items()}, source)
+        self._columns[name] = self.tables[name].columns
 
     def withhold(self, name: str) -> None:
         del self.tables[name]

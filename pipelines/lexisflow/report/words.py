@@ -1,4 +1,4 @@
-"""The report's names for analyses, columns, groups and terms. Whatever is not listed gets its own name."""
+"""The report's names for analyses, columns, groups and terms."""
 
 import re
 from collections.abc import Sequence
@@ -6,34 +6,11 @@ from collections.abc import Sequence
 from lexisflow.core.errors import in_words
 from lexisflow.report import formatting
 from lexisflow.report.published import Analysis, Published, Row
-from lexisflow.report.shapes import term_variables
+from lexisflow.report.result import Result, summed_over
+from lexisflow.report.terms import INTERCEPT, term_variables
 
-# A kind's title, and what its `ratio` is a ratio of.
-KINDS = {
-    "rates": ("Rates", "rate"),
-    "smr": ("Observed and expected events", "SMR"),
-    "smr_comparison": ("Comparison of SMRs", "SMR"),
-    "direct_standardization": ("Age-standardised rates", "standardised rate"),
-    "mantel_haenszel": ("Mantel-Haenszel comparison", "rate"),
-    "poisson": ("Poisson regression", "rate"),
-    "logistic": ("Logistic regression", "odds"),
-    "cox": ("Cox regression", "hazard"),
-    "fine_gray": ("Fine-Gray regression", "subdistribution hazard"),
-    "nested_case_control": ("Nested case-control analysis", "rate"),
-    "case_cohort": ("Case-cohort analysis", "hazard"),
-    "kaplan_meier": ("Kaplan-Meier survival", ""),
-}
-COLUMNS = {
-    "person_years": "person-years",
-    "p_value": "P value",
-    "std_error": "standard error",
-    "r_squared": "R\N{SUPERSCRIPT TWO}",
-    "log_likelihood": "log-likelihood",
-    "time_from": "from",
-    **{name: name.upper() for name in ("smr", "cmf", "pmr", "aic")},
-}
-PER_UNIT = ("rate", "excess_rate", "indirect_rate", "difference", "prevalence")
 SCALES = {"followup": "Years since entry", "age": "Age", "period": "Calendar year"}
+ALL = "all"
 
 
 def spaced(name: str) -> str:
@@ -44,65 +21,40 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def is_ratio(column: str) -> bool:
-    return column in ("smr", "cmf", "pmr") or column.endswith("ratio")
-
-
-def is_share(column: str) -> bool:
-    return column.endswith(("survival", "risk", "fraction")) and not column.endswith("at_risk")
-
-
 class Words:
-    def __init__(self, published: Published, analysis: Analysis | None = None) -> None:
+    def __init__(self, published: Published) -> None:
         self.published = published
-        self.analysis = analysis
-        self.settings = analysis.settings if analysis else {}
         self.ci = f"{formatting.confidence_level(published.run['confidence'])} CI"
 
-    def title(self) -> str:
-        kind = self.analysis.kind if self.analysis else ""
-        title = KINDS[kind][0] if kind in KINDS else capital(spaced(kind))
-        by = [self.settings["exposure"]] if "exposure" in self.settings else self.settings.get("by")
-        if not by and isinstance(formula := self.settings.get("formula"), str):
-            named = [name for name in re.findall(r"\w+", formula) if name in self.published.variables]
-            return f"{title} on {in_words(map(spaced, dict.fromkeys(named)))}" if named else title
-        return f"{title} by {in_words(map(spaced, by))}" if by else title
+    def outcome(self, name: str) -> str:
+        return spaced(name)
 
-    def quantity(self) -> str:
-        """What the ratios compare: rate, odds, hazard. Empty when that is not known."""
-        kind = self.analysis.kind if self.analysis else ""
-        if self.settings.get("offset") == "expected":
-            return "SMR"
-        if self.published.run["design"] == "records":
-            return self.settings.get("measure") or "odds"
-        return KINDS.get(kind, ("", ""))[1]
+    def variable(self, name: str) -> str:
+        return spaced(name)
 
-    def column(self, name: str) -> str:
-        if name == "ratio":
-            return "ratio of SMRs" if self.quantity() == "SMR" else f"{self.quantity()} ratio".strip()
-        if name == "rate" and self.quantity().endswith("rate"):
-            return self.quantity()
-        if name == "observed" and self.published.run["design"] == "records":
-            return "cases"
-        return COLUMNS.get(name, spaced(name))
+    def title(self, analysis: Analysis) -> str:
+        main = self.published.declared(analysis.tables[0]) if analysis.tables else None
+        if not (main and main.title):
+            return capital(spaced(analysis.kind))
+        if main.about:
+            return f"{main.title} {in_words(self.variable(name) for name in main.about)}"
+        return re.sub(r" (by|on)$", "", main.title)
 
-    def unit(self, column: str) -> str:
-        if column in PER_UNIT and self.settings.get("per"):
-            return f"per {self.settings['per']:,.10g}"
-        return "years" if column == "median" else ""
+    def column(self, result: Result, name: str) -> str:
+        column = result.declared.columns[name]
+        return self.variable(name) if column.role == "variable" else column.label or spaced(name)
 
-    def long_unit(self, column: str) -> str:
-        unit = self.unit(column)
-        timed = column in PER_UNIT and self.published.run["design"] != "records"
-        return f"{unit} person-years" if unit and timed else unit
+    def unit(self, result: Result, name: str, *, brief: bool = False) -> str:
+        column = result.declared.columns[name]
+        if column.per is None:
+            return column.unit
+        return f"per {column.per:,.10g} {'' if brief else column.unit}".strip()
 
-    def time_axis(self) -> str:
-        scale = self.settings.get("scale", "followup")
-        return SCALES.get(scale, f"{capital(spaced(scale))} (years)")
-
-    def axis(self, variable: str) -> str:
-        bands = self.published.bands.get(variable)
-        return SCALES.get(variable, capital(spaced(variable)) + (" (years)" if bands and bands.is_duration() else ""))
+    def axis(self, name: str) -> str:
+        """A variable, or a time scale that is not one of them."""
+        bands = self.published.bands.get(name)
+        in_years = bands.is_duration() if bands else False
+        return SCALES.get(name, capital(self.variable(name)) + " (years)" * in_years)
 
     def level(self, variable: str, value: object) -> str:
         bands = self.published.bands.get(variable)
@@ -120,14 +72,34 @@ class Words:
     def named(self, variable: str, label: str) -> str:
         joint = " " if variable in self.published.bands and label[:1] in "<>-0123456789" else " = "
         duration = joint == " " and self.published.bands[variable].is_duration()
-        return f"{spaced(variable)}{joint}{label}{' years' if duration else ''}"
+        return f"{self.variable(variable)}{joint}{label}{' years' if duration else ''}"
 
-    def group(self, row: Row, keys: Sequence[str]) -> str:
-        return ", ".join(self.named(name, self.level(name, row[name])) for name in keys)
+    def key(self, result: Result, row: Row, name: str) -> str:
+        """The text of a column that says which row this is."""
+        role, value = result.role(name), row[name]
+        if role == "variable":
+            return ALL if name in summed_over(result.declared, row) else self.level(name, value)
+        if value is None:
+            return formatting.BLANK
+        if role == "position":
+            return f"{value:.6g}"
+        write = {"outcome": self.outcome, "term": self.term, "test": _test_name}.get(role)
+        return write(value) if write else formatting.level(value)
+
+    def group(self, result: Result, row: Row, keys: Sequence[str]) -> str:
+        """Such as "sex = F, age 50-59"."""
+        texts = (
+            self.named(name, self.key(result, row, name))
+            if result.role(name) == "variable"
+            else re.sub(r"(?<=\w)=(?=\S)", " = ", self.key(result, row, name))
+            for name in keys
+            if result.role(name) == "variable" or row[name] is not None
+        )
+        return ", ".join(texts)
 
     def term(self, term: str) -> str:
         """Such as "age 50-59" for age=50, and "sex = F x age" for an interaction."""
-        if term == "intercept":
+        if term == INTERCEPT:
             return "intercept (value at baseline)"
         names = "|".join(map(re.escape, term_variables(term, self.published.variables)))
         parts = []
@@ -137,23 +109,25 @@ class Words:
             parts.append(self.named(variable, self.level_from_text(variable, text)) if known else spaced(part))
         return " \N{MULTIPLICATION SIGN} ".join(parts)
 
-    def baseline(self, row: Row, keys: Sequence[str]) -> str:
-        """A row's baseline, which tables give as a bare level or as variable=level."""
-        found = row["baseline"]
-        variable = self.settings.get("exposure") or (keys[0] if len(keys) == 1 else None)
-        if isinstance(found, str) and found.partition("=")[0] in self.published.variables:
-            return ", ".join(map(self.term, found.split(", ")))
-        if variable is None:
-            return formatting.level(found)
-        return self.named(variable, self.level_from_text(variable, formatting.level(found)))
+    def baseline(self, result: Result, row: Row) -> str:
+        found = result.get(row, "baseline")
+        if variable := result.declared.compared:
+            return self.named(variable, self.level_from_text(variable, formatting.level(found)))
+        return ", ".join(map(self.term, formatting.level(found).split(", ")))
 
-    def estimate(self, row: Row, column: str, main: str | None) -> tuple[str, str]:
-        prefix = "" if column == main else f"{column}_"
-        value, low, high = row[column], row.get(f"{prefix}ci_low"), row.get(f"{prefix}ci_high")
-        if column == "median":
-            texts = ["not reached" if found is None else formatting.number(found) for found in (value, low, high)]
+    def estimate(self, result: Result, row: Row, name: str) -> tuple[str, str]:
+        """A value and its limits."""
+        column, value, (low, high) = result.declared.columns[name], row[name], result.limits(row, name)
+        if column.missing:
+            texts = [column.missing if found is None else formatting.number(found) for found in (value, low, high)]
             return texts[0], formatting.BLANK if low is None else f"{texts[1]} to {texts[2]}"
-        if not is_share(column):
-            return formatting.estimate(value, low, high, is_ratio=is_ratio(column))
+        if column.role != "share":
+            return formatting.estimate(value, low, high, is_ratio=column.role == "ratio")
         limits = f"{formatting.percent(low)} to {formatting.percent(high)}"
         return formatting.percent(value), formatting.BLANK if low is None and high is None else limits
+
+
+def _test_name(test: str) -> str:
+    name, colon, term = test.partition(":")
+    name = spaced(name).replace(" corrected", ", corrected for continuity").replace("log rank", "log-rank")
+    return capital(f"{name}: {term}" if colon else name)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from lexisflow.core.declared import Table
 from lexisflow.core.errors import counted
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.publishing import changes
@@ -59,11 +60,12 @@ def _show_table(console: Console, old: Published, new: Published, table: TableCh
     # Its cells are many and say little one by one; audit.flow has their totals.
     if not table.rows or table.name == PERSON_TIME:
         return
-    keys = list(table.rows[0].key)
-    values = _values_to_show(table, list(new.tables[table.name].columns))
+    declared = new.declared(table.name)
+    keys = [name for name in table.rows[0].key if name != declared.one("summed_over")]
+    values = _values_to_show(table, declared)
     rows = [
-        [cell_text(new if row.new else old, name, value) for name, value in row.key.items()]
-        + [_movement(new, row, name) for name in values]
+        [cell_text(new if row.new else old, declared, row.key, name) for name in keys]
+        + [_movement(new, declared, row, name) for name in values]
         for row in table.rows
     ]
     print_columns(console, [*keys, *values], rows, right=[False] * len(keys) + [True] * len(values))
@@ -71,17 +73,17 @@ def _show_table(console: Console, old: Published, new: Published, table: TableCh
         console.print(shown(f"  {counted(more, 'more row')}; raise --rows to see them.", "dim"))
 
 
-def _values_to_show(table: TableChange, columns: list[str]) -> list[str]:
+def _values_to_show(table: TableChange, declared: Table) -> list[str]:
     """The main estimate and the events come first among those that changed."""
+    columns = declared.columns
     changed = [name for name in columns if any(name in row.changed for row in table.rows)]
-    before_limits = columns[: columns.index("ci_low")] if "ci_low" in columns else []
-    first = [*[name for name in before_limits if name != "std_error"][-1:], "observed", "events"]
+    first = (declared.estimate, declared.events)
     chosen = sorted(changed, key=lambda name: name not in first)[:_MOST_VALUES]
     return [name for name in columns if name in chosen]
 
 
-def _movement(published: Published, row: RowChange, name: str) -> str:
-    was, now = (cell_text(published, name, side[name]) if side else "(no row)" for side in (row.old, row.new))
+def _movement(published: Published, declared: Table, row: RowChange, name: str) -> str:
+    was, now = (cell_text(published, declared, side, name) if side else "(no row)" for side in (row.old, row.new))
     if row.old and row.new:
         if name not in row.changed:
             return now

@@ -7,6 +7,7 @@ from rich.console import Console
 from lexisflow.core.errors import counted
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.publishing.reading import DATABASE, REPORT, open_published
+from lexisflow.report.fixed_tables import FLOW, TOTALS
 from lexisflow.report.published import Analysis, Published
 from lexisflow.terminal.tables import print_rows
 from lexisflow.terminal.text import shown
@@ -46,60 +47,57 @@ def _pointer(console: Console, text: str) -> None:
 
 def _show_flow(console: Console, published: Published) -> None:
     """Every rule that removed anything is shown, however many outcomes there are."""
+    table = published.declared(FLOW)
     rows = [
         row
-        for row in published.rows("audit.flow")
-        if row["step"] in ("read", "kept") or any(row[name] for name in ("spells", "person_years", "events"))
+        for row in published.rows(FLOW)
+        if row["step"] in ("read", "kept") or any(row[name] for name in table.having("count", "amount"))
     ]
     if not rows:
         return
     _heading(console, "audit.flow", "What was read, what each rule removed, and what was kept.")
     outcomes = list(dict.fromkeys(row["outcome"] for row in rows))
     if len(rows) <= _MOST_FLOW_ROWS:
-        print_rows(console, published, rows)
+        print_rows(console, published, table, rows)
         return
     chosen = set(outcomes[:_MOST_OUTCOMES_IN_FLOW])
     for row in rows:
         if not any(other["step"] == row["step"] and other["outcome"] in chosen for other in rows):
             chosen.add(row["outcome"])
-    print_rows(console, published, [row for row in rows if row["outcome"] in chosen])
+    print_rows(console, published, table, [row for row in rows if row["outcome"] in chosen])
     if others := len(outcomes) - len(chosen):
         _pointer(console, f"{counted(others, 'more outcome')} in audit.flow.")
 
 
 def _show_totals(console: Console, published: Published) -> None:
     sums = "sum(person_years) as person_years, sum(observed) as observed, sum(expected) as expected"
-    published.derive("totals", f"select outcome, {sums} from {PERSON_TIME} group by outcome order by outcome")
+    published.derive(TOTALS, f"select outcome, {sums} from {PERSON_TIME} group by outcome order by outcome")
     _heading(console, PERSON_TIME, f"Totals of its {counted(published.size(PERSON_TIME), 'cell')}.")
-    _show_table(console, published, "totals", kept_in=PERSON_TIME)
+    _show_table(console, published, TOTALS, kept_in=PERSON_TIME)
 
 
 def _show_analysis(console: Console, published: Published, analysis: Analysis) -> None:
     if not analysis.tables:
         return
     main, *others = analysis.tables
-    exposure = analysis.settings.get("exposure")
     _heading(console, main, published.tables[main].description)
-    _show_table(console, published, main, exposure=exposure if isinstance(exposure, str) else None)
+    _show_table(console, published, main)
     others = [name for name in others if published.size(name)]
-    # Tests are shown where the main table has no p-values of its own.
-    wanted = "_fit" if "p_value" in published.tables[main].columns else "_tests"
-    if unshown := [name for name in others if name != main + wanted]:
+    printed = [name for name in others if published.declared(name).printed]
+    if unshown := [name for name in others if name not in printed]:
         _pointer(console, f"See also {', '.join(unshown)}.")
-    if main + wanted in others:
-        _heading(console, main + wanted)
-        _show_table(console, published, main + wanted)
+    for name in printed:
+        _heading(console, name)
+        _show_table(console, published, name)
 
 
-def _show_table(
-    console: Console, published: Published, name: str, exposure: str | None = None, kept_in: str | None = None
-) -> None:
+def _show_table(console: Console, published: Published, name: str, kept_in: str | None = None) -> None:
     size = published.size(name)
     rows = published.rows(name, MOST_ROWS if size <= MOST_ROWS else MOST_ROWS // 2)
     if not rows:
         _pointer(console, "No rows.")
         return
-    print_rows(console, published, rows, exposure)
+    print_rows(console, published, published.declared(name), rows)
     if size > len(rows):
         _pointer(console, f"{counted(size - len(rows), 'more row')} in {kept_in or name}.")
 

@@ -7,64 +7,73 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from lexisflow.core import declared
 from lexisflow.report import formatting
 from lexisflow.report.published import Published, Row
+from lexisflow.report.result import summed_over
+from lexisflow.report.words import ALL
 from lexisflow.terminal.text import shown
 
-_AMOUNTS = ("person_years", "expected")
-_COUNTS = ("observed", "events", "spells", "at_risk", "df", "parameters", "trend_score")
-_HEADINGS = {"person_years": "person-years", "p_value": "p", "smr": "SMR", "cmf": "CMF", "std_error": "SE"}
-# Left out, in this order, while a table is too wide for the terminal.
-_SPARE = ("std_error", "excess_rate", "indirect_rate", "estimate", "baseline", "difference", "person_years")
+_HEADINGS = {"p_value": "p", "std_error": "SE"}
+_NUMBERS = {
+    "position": formatting.plain,
+    "baseline": formatting.plain,
+    "p_value": formatting.p_value,
+    "amount": formatting.amount,
+    "count": formatting.count,
+}
 _WIDEST_TEXT = 48
 
 
-def cell_text(published: Published, name: str, value: object) -> str:
-    if name in published.bands and (value is None or isinstance(value, float)):
-        return published.bands[name].label(value)
-    if name in published.variables:
+def cell_text(published: Published, table: declared.Table, row: Row, name: str) -> str:
+    role, value = table.columns[name].role, row[name]
+    variable = name if role == "variable" else table.compared if role == "baseline" else ""
+    if variable in summed_over(table, row):
+        return ALL
+    if variable in published.bands and (value is None or isinstance(value, float)):
+        return published.bands[variable].label(value)
+    if variable:
         return formatting.level(value)
     if value is None:
         return formatting.BLANK
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         return " ".join(formatting.level(value).split())
-    if name in ("time", "baseline"):
-        return formatting.plain(value)
-    if name == "p_value":
-        return formatting.p_value(value)
-    if name in _AMOUNTS:
-        return formatting.amount(value)
-    return formatting.count(value) if name in _COUNTS or isinstance(value, int) else formatting.number(value)
+    whole = role in ("number", "other") and value % 1 == 0
+    return _NUMBERS.get(role, formatting.count if whole else formatting.number)(value)
 
 
-def print_rows(console: Console, published: Published, rows: Sequence[Row], exposure: str | None = None) -> None:
-    """Each interval takes one column. `exposure` is the variable whose level `baseline` names."""
+def print_rows(console: Console, published: Published, table: declared.Table, rows: Sequence[Row]) -> None:
+    """Each interval takes one column."""
     columns: dict[str, list[str]] = {}
-    for name in rows[0]:
-        values = [row[name] for row in rows]
-        if name.endswith("ci_low") and (high := name.removesuffix("low") + "high") in rows[0]:
-            columns[name] = [formatting.interval(row[name], row[high]) for row in rows]
-        elif name.endswith("ci_high") or name == "note":
-            continue
-        elif any(value is not None for value in values) or name in published.variables:
-            as_name = exposure if name == "baseline" and exposure else name
-            columns[name] = [cell_text(published, as_name, value) for value in values]
-    notes = list(dict.fromkeys(row["note"] for row in rows if row.get("note")))
-    if notes:
-        columns["note"] = [f"({notes.index(row['note']) + 1})" if row["note"] else "" for row in rows]
+    headings = {}
     level = formatting.confidence_level(published.run["confidence"])
-    headings = {name: f"{level} CI" if name.endswith("ci_low") else _HEADINGS.get(name, name) for name in columns}
-    left_out = _narrow(columns, headings, console.width)
+    for name, column in table.columns.items():
+        if column.role == "low" and (limits := table.limits(column.of)):
+            columns[name] = [formatting.interval(*(row[limit] for limit in limits)) for row in rows]
+            headings[name] = f"{level} CI"
+        elif (column.role == "high" and table.limits(column.of)) or column.role in ("note", "summed_over"):
+            continue
+        elif column.role == "variable" or any(row[name] is not None for row in rows):
+            columns[name] = [cell_text(published, table, row, name) for row in rows]
+            # Headings are the names to query by, so a label stands in only where it spells the name better.
+            spelt = column.label.lower().replace("-", "_") == name
+            headings[name] = _HEADINGS.get(column.role, column.label if spelt else name)
+    note = table.one("note")
+    notes = list(dict.fromkeys(row[note] for row in rows if row.get(note)))
+    if notes:
+        columns[note] = [f"({notes.index(row[note]) + 1})" if row[note] else "" for row in rows]
+        headings[note] = note
+    left_out = _narrow(table, columns, headings, console.width)
     numeric = {name for name in columns if any(isinstance(row[name], int | float | Decimal) for row in rows)}
-    right = numeric - set(published.variables) - {"baseline"}
+    right = numeric - set(table.having("variable", "baseline"))
     print_columns(
         console,
         [headings[name] for name in columns],
         list(zip(*columns.values(), strict=True)),
         right=[name in right for name in columns],
     )
-    for number, note in enumerate(notes, start=1):
-        console.print(shown(f"  ({number}) {note}", "dim"))
+    for number, text in enumerate(notes, start=1):
+        console.print(shown(f"  ({number}) {text}", "dim"))
     if left_out:
         console.print(shown(f"  Not shown, for lack of room: {', '.join(left_out)}.", "dim"))
 
@@ -81,15 +90,18 @@ def print_columns(
     console.print(table)
 
 
-def _narrow(columns: dict[str, list[str]], headings: Mapping[str, str], width: int) -> list[str]:
+def _narrow(table: declared.Table, columns: dict[str, list[str]], headings: Mapping[str, str], width: int) -> list[str]:
     def needed() -> int:
         widths = (max(map(len, [headings[name], *cells])) for name, cells in columns.items())
         return sum(min(each, _WIDEST_TEXT) + 2 for each in widths)
 
+    def marked(how: str) -> list[str]:
+        return [name for name, column in reversed(list(table.columns.items())) if column.shown == how]
+
     left_out = []
-    for name in _SPARE:
+    for name in (*table.having("std_error"), *marked("working"), *table.having("baseline"), *marked("spare")):
         if name in columns and needed() > width:
-            del columns[name]
-            columns.pop(f"{name}_ci_low", None)
+            for each in (name, *(table.limits(name) or ())):
+                columns.pop(each, None)
             left_out.append(name)
     return left_out

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
-from lexisflow.analyses.survival.keys import ConditionalCurve, Times
+from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve, Times
 from lexisflow.core.declared import Column, Plot, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
@@ -30,6 +30,7 @@ class LifeTable(ConditionalCurve):
         "withdrawn": Column(
             "count", "People censored inside the interval. One censored exactly at its end has completed it."
         ),
+        "observed": CURVE_COLUMNS["observed"],
         "effective_at_risk": Column("count", "at_risk + (entered - withdrawn) / 2.", shown="working"),
         "risk": Column(
             "share", "The chance of the outcome in the interval, for one who is free of it at its beginning."
@@ -57,7 +58,7 @@ class LifeTable(ConditionalCurve):
         main = self.curve_tables(outline, "Life table", "survival", "survival", 1)[""]
         beginning = self._beginning()
         first = self.times[0] if beginning is None and self.times else beginning
-        plot = Plot("lines", "time", along=self.scale, origin=None if first is None else (first, 1))
+        plot = Plot("lines", "time", along=self.scale, origin=(0, 1), columns={"from": "time_from"})
         # Its numbers at risk are those of the interval's beginning, and not of the row's time.
         cells = replace(self.curve_cells(outline), start=first, at_risk="")
         return {"": replace(main, columns={}, cells=cells, plots=(plot,))}
