@@ -10,11 +10,27 @@ from itertools import pairwise
 from numbers import Real
 from typing import TypeVar
 
+from lexisflow.intake.words import unaccented
+
 Band = tuple[float, float | None]
 V = TypeVar("V", bound=Hashable)
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
-_WORDS = re.compile(r"(?<![a-z])(?:years? old|years?|yrs?|y|of age|age[ds]?)(?![a-z])\.?")
+_WORDS = re.compile(
+    r"(?<![a-z])(?:years? old|years?|yrs?|y|of age|age[ds]?|from|jahren?|jahr|-?jahrige|von|ans?|anos?|edad|de"
+    r"|anni|anno|eta|d[ai]|jaar|van|ar|fra|vuotta|-?vuotiaat|v|lata?|roku?|let|od)(?![a-z])\.?"
+)
+# Other languages' words, as the English ones that the patterns know. Accents are gone by then.
+_TRANSLATIONS = {
+    "to under": r"(?<=\d )(?:bis unter|a moins|a menos|tot)(?= \d)",
+    "to": r"(?<=\d )(?:bis|al?|till?|t/m|tot en met|do|az)(?= \d)",
+    "and over": r"(?<=\d )(?:(?:und|oder|u\.|et|ou|[eoia]|of|en|og|och|eller|ja|tai|lub) )?"
+    r"(?:mehr|alter|daruber|plus|mas|mais|piu|oltre|ouder|meer|derover|over|mer|[ae]ldre|ældre|yli|wiecej|vice)$",
+    "under": r"^(?:unter|moins|menos|menor(?:es)?|meno|jonger dan|onder|alle|ponizej)",
+    "over": r"^(?:uber|plus|mas|mais|oltre|piu|ouder dan|yli|powyzej)",
+    ">=": r"^(?:ab|vanaf)",
+    "<=": r"^(?:bis|fino a|hasta|ate|-(?= ))",
+}
 _SINGLE = re.compile(r"(-?\d+(?:[.,]\d+)?)")
 _RANGE = re.compile(rf"{_NUMBER} ?(?:-+|to|through|_|\.\.) ?(<|under|less than)? ?{_NUMBER}")
 _INTERVAL = re.compile(r"[\[(] ?(-?[\d.]+(?:e\+\d+)?) ?[,;] ?(-?[\d.]+(?:e\+\d+)?|\+?inf) ?([\])\[])")
@@ -47,7 +63,7 @@ def parse_band(value: object) -> Band:
 
 def parse_bands(values: Iterable[V]) -> dict[V, Band]:
     """Each value's band, seen beside the others: in 40-45, 45-50 the upper numbers are left out."""
-    labels = {value: _label(value) for value in values}
+    labels = _kept_apart({value: _label(value) for value in values})
     ordered = sorted(set(labels.values()), key=lambda label: label.low)
     ranges = [(a, b) for a, b in pairwise(ordered) if a.written_end is not None and a.low < b.low]
     touching = [(a, b) for a, b in ranges if a.written_end in (b.low, b.above) and a.written_end != a.low]
@@ -70,6 +86,19 @@ def parse_bands(values: Iterable[V]) -> dict[V, Band]:
     return bands
 
 
+def _kept_apart(labels: dict[V, _Label]) -> dict[V, _Label]:
+    """A bare number takes its band's width from the next, so beside 1-4 the label 1 would become the same band."""
+    wide = {x.low: value for value, x in labels.items() if x.end is not None and x.end != x.low + 1}
+    for value, label in labels.items():
+        if label.end is None and label.low in wide:
+            end = labels[wide[label.low]].end or 0
+            if label.low != 1 or any(x.low < end and x.low != 1 for x in labels.values()):
+                raise ValueError(f"the bands {value!r} and {wide[label.low]!r} overlap")
+            # CDC WONDER's code for "under 1".
+            labels[value] = _Label(0.0, 1.0)
+    return labels
+
+
 def is_band(value: object) -> bool:
     try:
         _label(value)
@@ -90,8 +119,11 @@ def _label(value: object) -> _Label:
 
 
 def _tidy(text: str) -> str:
-    text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text).lower())
-    return " ".join(_WORDS.sub(" ", text).split())
+    text = re.sub("[\u2010-\u2015\u2212]", "-", unaccented(unicodedata.normalize("NFKC", text).lower()))
+    text = " ".join(_WORDS.sub(" ", text).split())
+    for english, others in _TRANSLATIONS.items():
+        text = re.sub(others, english, text)
+    return text
 
 
 def _from_text(text: str) -> _Label | None:

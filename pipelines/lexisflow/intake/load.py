@@ -9,10 +9,12 @@ import duckdb
 
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.engines.database import Database
-from lexisflow.engines.quoting import identifier
+from lexisflow.engines.quoting import identifier, literal
+from lexisflow.intake.bands import is_band, parse_band, parse_bands
 from lexisflow.intake.columns.column import EMPTY, Column, Sheet
 from lexisflow.intake.columns.typed import typed_column
-from lexisflow.intake.loaded import Loaded, locate
+from lexisflow.intake.joining import join_tables
+from lexisflow.intake.loaded import LOWER_BOUND, UNUSED, Loaded, locate
 from lexisflow.intake.reading import SCHEMA, Reading
 from lexisflow.intake.rejected import rejected_path, write_rejected
 from lexisflow.intake.source import Source
@@ -26,17 +28,45 @@ __all__ = ["Loaded", "Use", "load_source", "locate", "write_rejected"]
 _ENOUGH_TO_DOUBT_YEARS = 30
 # With more, planning each query over them costs more than copying their rows once.
 _MOST_FILES_IN_A_VIEW = 50
+_MOST_BANDS = 1_000
 
 
-def load_source(db: Database, source: Source, *, folder: Path, table: str, private: Path, use: Use) -> Loaded:
-    """Make the view `table`, with the columns in use under their lower-case names, and `_row`."""
+def load_source(
+    db: Database, source: Source, *, folder: Path, table: str, private: Path, use: Use, is_table: bool = False
+) -> Loaded:
+    """Make the view `table`, with the columns in use under their lower-case names, and `_row`.
+
+    A table of counts or rates also gets the columns that `loaded.UNUSED` describes.
+    """
+    if source.join is None:
+        return _load(db, source, folder, table, private, use, is_table=is_table)
+    other = source.join
+    if other.age_format is None:
+        other = other.model_copy(update={"age_format": source.age_format})
+    sides = {f"{table}_1": source.model_copy(update={"join": None}), f"{table}_2": other}
+    try:
+        loads = {
+            name: _load(db, side, folder, name, private, use, is_table=True, partial=True)
+            for name, side in sides.items()
+        }
+        return join_tables(db, source, use.tidied(), table, loads, keep_unused=is_table)
+    finally:
+        with suppress(duckdb.FatalException):
+            for name in sides:
+                db.drop(name)
+            Reading(db, source, use, table, private).drop_unread_tables()
+
+
+def _load(db: Database, source: Source, folder: Path, table: str, private: Path, use: Use, **how: bool) -> Loaded:
     rejected_path(private, f"{table}_cells").unlink(missing_ok=True)
-    with opened(db, source, folder=folder, table=table, private=private, use=use) as sheet:
+    with opened(db, source, folder=folder, table=table, private=private, use=use, **how) as sheet:
         reading = sheet.reading
-        columns, problems = typed_columns(sheet, reading.use.columns)
+        columns, problems = typed_columns(sheet, [name for name in reading.use.columns if name in sheet.types])
         if problems:
             raise _with_rejected_file(sheet, [p for found in problems.values() for p in found], private)
         _warn_of_whole_years(columns)
+        if reading.is_table:
+            columns += [*_lower_bounds(columns), *_unused(sheet)]
         db.build(table, _view(sheet, columns), "view")
     files = sheet.details["files"]
     notes = [{"column": column or None, "note": note, "rows": n} for (column, note), n in reading.notes.items()]
@@ -53,13 +83,15 @@ def opened(
     private: Path,
     use: Use,
     everything: bool = False,
+    is_table: bool = False,
+    partial: bool = False,
 ) -> Iterator[Sheet]:
     """A source's staged rows. On leaving, only the tables that the view `table` reads are kept."""
     private.mkdir(mode=0o700, parents=True, exist_ok=True)
     db.execute(f"create schema if not exists {SCHEMA}")
     ordered = db.value("select current_setting('preserve_insertion_order')")
     with scratch_folder(private / "intake") as scratch:
-        reading = Reading(db, source, use.tidied(), table, scratch, everything)
+        reading = Reading(db, source, use.tidied(), table, scratch, everything, is_table, partial)
         db.drop(table)
         reading.drop_unread_tables()
         # A staged row's number is its rowid.
@@ -92,6 +124,27 @@ def typed_columns(sheet: Sheet, names: Iterable[str]) -> tuple[list[Column], dic
         except StudyError as error:
             problems[name] = error.problems
     return columns, problems
+
+
+def _unused(sheet: Sheet) -> Iterator[Column]:
+    for name in sheet.types:
+        if name not in (*sheet.reading.use.columns, "_row"):
+            yield Column(sheet, UNUSED + name, f"nullif(trim(staged.{identifier(name)}::varchar), '')", "VARCHAR")
+
+
+def _lower_bounds(columns: list[Column]) -> Iterator[Column]:
+    """What lets an expression compare labels such as 110+ with a number."""
+    for column in (column for column in columns if column.type == "VARCHAR"):
+        labels = column.reading.db.rows(f"select distinct {column.sql} from {column.rows} limit {_MOST_BANDS + 1}")
+        bands = sorted(label for (label,) in labels if is_band(label))
+        if len(labels) <= _MOST_BANDS and 2 * len(bands) >= len(labels) > 0:
+            try:
+                lows = {label: low for label, (low, _) in parse_bands(bands).items()}
+            except ValueError:
+                lows = {label: parse_band(label)[0] for label in bands}
+            kind = "BIGINT" if all(low.is_integer() and abs(low) < 1e15 for low in lows.values()) else "DOUBLE"
+            cases = " ".join(f"when {literal(label)} then {low!r}" for label, low in lows.items())
+            yield Column(column.sheet, LOWER_BOUND + column.name, f"(case {column.sql} {cases} end)::{kind}", kind)
 
 
 def _view(sheet: Sheet, columns: list[Column]) -> str:

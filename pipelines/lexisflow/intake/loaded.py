@@ -8,6 +8,10 @@ from lexisflow.core.errors import listing
 
 # `_row` is the row's number, plus this for each file that comes before its own.
 FILE_STRIDE = 10**10
+# More than the columns of any table.
+ROW_STRIDE = 100_000
+# A table of counts or rates also has its unused columns as text, and the lower bounds of its labels, named so.
+UNUSED, LOWER_BOUND = "_unused/", "_low/"
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
 """What the readers and the typing of one source share."""
 
 import importlib
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from types import ModuleType
@@ -12,16 +11,11 @@ from typing import Any
 from lexisflow.core.errors import Problem, RunError, StudyError, raise_if_any, suggestion
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier
+from lexisflow.intake.looks import NO_HEADER, remedy_for_missing
 from lexisflow.intake.source import Source, column_name
 from lexisflow.intake.use import Use
 
 SCHEMA = "_intake"
-_PLAIN_NAME = re.compile(r"[^\W\d]\w*")
-_DATE_OR_ID = re.compile(r"\d{1,4}[-/. ]?(\d{1,2}|[a-z]{3})[-/. ]?\d{2,4}([ t]\d\d:.*)?(?<=.{6})|[a-z]{0,2}[\d-]{6,}")
-NO_HEADER = (
-    "The first row looks like data. If the file has no header, name its columns with "
-    'columns = ["id", ...] in the source; if it has years across the top, set layout = "wide".'
-)
 
 
 @dataclass(frozen=True)
@@ -39,6 +33,8 @@ class Staged:
     # True when other cells and the delimiter both point to the one mark.
     sure_of_mark: bool = False
     guessed_encoding: bool = False
+    # Under two header rows: the upper and lower heading of each column that has both.
+    blocks: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
 
 @dataclass
@@ -53,6 +49,16 @@ class Reading:
     scratch: Path
     # True to read every column, whatever is in use.
     everything: bool = False
+    # True for a table of counts or rates, whose other columns are kept as text, to tell totals by.
+    is_table: bool = False
+    # True for one side of a join, which need not have all the columns in use.
+    partial: bool = False
+    # As declared or recognised.
+    layout: str = "long"
+    # Columns that no cell holds, with their value for the file or sheet being read.
+    given: dict[str, str] = field(default_factory=dict)
+    # False when the first row may be somebody's record, which must reach no log and no study file.
+    shows_headings: bool = True
     # Columns that must be staged as they are written.
     as_text: set[str] = field(default_factory=set)
     # The file being read, as messages name it.
@@ -60,6 +66,10 @@ class Reading:
     notes: dict[tuple[str, str], int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     _numbers: "count[int]" = field(default_factory=count)
+
+    def with_keys(self, **keys: Any) -> "Reading":
+        """The same load, as if the source had these keys too."""
+        return replace(self, source=self.source.model_copy(update=keys))
 
     def error(self, cause: str, remedy: str, place: str = "", cells: str = "") -> StudyError:
         return StudyError(Problem(cause, remedy, self.file or self.source.label, place, cells))
@@ -97,16 +107,21 @@ class Reading:
     def choose(self, headings: Sequence[str]) -> dict[str, int]:
         """The position of each column to read."""
         names = [column_name(heading) for heading in headings]
-        if self.source.layout == "long":
+        if self.layout == "long":
             self.require(names)
-        wanted: Iterable[str] = self.use.columns
-        if self.everything or self.source.layout != "long":
-            wanted = [name for name in dict.fromkeys(names) if name and name != "_row"]
+        wanted = [name for name in self.use.columns if name in names]
+        if self.everything or self.is_table or self.layout != "long":
+            # A life table has both lx and Lx, which matters only to a study that uses them.
+            unique = [name for name in names if self.layout == "wide" or name in wanted or names.count(name) == 1]
+            wanted = [name for name in dict.fromkeys(unique) if name and name != "_row"]
         for name in wanted:
             if names.count(name) > 1:
                 raise self.error(
-                    f"{names.count(name)} columns are called '{name}'",
-                    "Rename all but one. Names match in any letter case.",
+                    f"{names.count(name)} columns are called '{name}'"
+                    if self.shows_headings or name in self.use.columns
+                    else "two columns have the same heading",
+                    "Rename all but one. Names match in any letter case. If a row above them tells them apart, "
+                    'add layout = "side_by_side" and names_to to the source.',
                 )
         return {name: names.index(name) for name in wanted}
 
@@ -114,15 +129,23 @@ class Reading:
         """Refuse names, in expressions or in the source's own keys, that are not among these."""
         if "_row" in self.use.columns:
             raise self.error("the column name '_row' is kept for row numbers", "Rename the column.")
-        wanted = dict.fromkeys(self.use.columns, "")
+        wanted = dict.fromkeys(() if self.partial else self.use.columns, "")
         for key, setting in self.source:
-            if isinstance(setting, dict):
+            if isinstance(setting, dict) and key != "paths":
                 wanted |= {name: f"source.{key}" for name in setting if name not in wanted}
+        names = [*names, *self.given]
         raise_if_any(
-            self.error(f"there is no column '{name}'", _nearest(name, names), place).problems[0]
+            self.error(
+                f"there is no column '{name}'",
+                remedy_for_missing(name, names, self.layout, shows_headings=self.shows_headings),
+                place,
+            ).problems[0]
             for name, place in wanted.items()
             if name not in names
         )
+
+    def refuse_as_nameless(self) -> StudyError:
+        return self.error("the columns have no names", NO_HEADER)
 
     def best_of(self, headings: Mapping[str, Sequence[str]], key: str) -> str:
         """The sheet or table that `key` names, or else the only one that has the columns in use."""
@@ -138,7 +161,8 @@ class Reading:
         if len(best) > 1:
             raise self.error(
                 f"more than one {key} could be meant: {', '.join(best)}",
-                f'Name one, as in source = {{ path = "{self.source.path}", {key} = "{best[0]}" }}.',
+                f'Name one, as in source = {{ path = "{self.source.path}", {key} = "{best[0]}" }}.'
+                + ' To read them all, name a column for their names: sheets_to = "year".' * (key == "sheet"),
             )
         return best[0]
 
@@ -150,16 +174,3 @@ class Reading:
                 f"Reading {self.source.label} needs the package {module}, which is not installed.\n"
                 f'  Install it with the extra lexisflow[{extra}]. In a checkout: pip install ".[{extra}]"'
             ) from None
-
-
-def _nearest(name: str, names: Sequence[str]) -> str:
-    for known in names:
-        if not _PLAIN_NAME.fullmatch(known) and name in re.split(r"\W+", known):
-            return f"""If you mean the column '{known}', put it in double quotes: '"{known}"'."""
-    return NO_HEADER if look_like_data(names) else suggestion(name, filter(None, names))
-
-
-def look_like_data(headings: Sequence[str]) -> bool:
-    """In a file with no header these are somebody's values, which must reach no log and no study file."""
-    figures = sum(bool(re.fullmatch(r"[\d\W]+", heading)) for heading in headings)
-    return 3 * figures >= max(len(headings), 1) or any(_DATE_OR_ID.fullmatch(heading) for heading in headings)

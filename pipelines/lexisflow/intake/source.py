@@ -12,12 +12,14 @@ from lexisflow.core.section import Invalid, Names, Section
 from lexisflow.intake.date_forms import check_date_format
 
 Format = Literal["text", "parquet", "excel", "stata", "sas", "spss", "r", "duckdb", "sqlite"]
+Layout = Literal["long", "wide", "side_by_side", "hmd", "wonder", "eurostat", "who", "px"]
 ColumnType = Literal["text", "integer", "number", "date", "boolean"]
 PartialRule = Literal["mid_month", "mid_year"]
 LetterCase = Literal["upper", "lower", "keep"]
 T = TypeVar("T")
 
-_PLACES = ("path", "postgres", "spark_table", "spark_path")
+_PLACES = ("path", "paths", "postgres", "spark_table", "spark_path")
+_EXCLUSIVE = {"sheets_to": ("sheet",), "positions": ("delimiter", "columns", "layout", "fill")}
 _PASSWORD = re.compile(r"password\s*=|://[^/@]*:[^@]*@", re.IGNORECASE)
 
 
@@ -30,6 +32,13 @@ def _as_texts(value: Any) -> Any:
 
 _Code = str | int | float
 Codes = Annotated[tuple[str, ...], BeforeValidator(_as_texts, json_schema_input_type=_Code | list[_Code])]
+
+
+def _as_span(value: Any) -> Any:
+    return (value, value) if isinstance(value, int) else value
+
+
+Span = Annotated[tuple[int, int], BeforeValidator(_as_span, json_schema_input_type=int | tuple[int, int])]
 
 
 def column_name(written: str) -> str:
@@ -47,6 +56,14 @@ class Source(Section):
 
     path: str | None = Field(None, min_length=1)
     """A file, or a pattern such as `deaths_*.csv`. Relative to the study file."""
+    paths: dict[str, str] | None = Field(None, min_length=1)
+    """In place of `path`: a file or pattern for each level of the column `paths_to`."""
+    paths_to: str | None = None
+    """The name of the column that the keys of `paths` become."""
+    join: "Source | None" = None
+    """A second table whose columns are set beside these, such as the population for these deaths."""
+    join_on: Names = ()
+    """The columns by which the rows of `join` are matched. The default is those that both tables have."""
     postgres: str | None = None
     """A PostgreSQL connection string or URL with no password; that comes from PGPASSWORD or ~/.pgpass."""
     spark_table: str | None = None
@@ -61,6 +78,12 @@ class Source(Section):
     """A SELECT in the database's own dialect, in place of `table`."""
     sheet: str | None = None
     """The sheet of a workbook."""
+    sheets_to: str | None = None
+    """Reads every sheet that has the columns in use, and names the column that the sheets' names become."""
+    catalog: str | None = None
+    """The .sas7bcat file with a SAS file's value labels, relative to that file."""
+    positions: dict[str, Span] = Field(default_factory=dict)
+    """For a fixed-width file, each column's first and last character, counted from 1."""
     delimiter: str | None = Field(None, pattern=r'^[^"\r\n]$')
     """The character between cells. A space stands for any run of spaces."""
     encoding: str | None = None
@@ -91,12 +114,18 @@ class Source(Section):
     """Joins (`upper`, `lower`) or keeps apart (`keep`) levels that differ only by case."""
     value_labels: bool | dict[str, bool] = True
     """False to read the codes of a labelled Stata, SPSS or R column, and not its labels."""
-    layout: Literal["long", "wide", "hmd"] = "long"
-    """`wide` has years or age groups across the top; `hmd` is a Human Mortality Database file."""
-    names_to: str | None = None
-    """For a wide table, the name of the column that its headings become."""
-    values_to: str = "rate"
-    """For a wide or HMD table, the name of the column that its cells become."""
+    layout: Layout | None = None
+    """How the table is laid out. The agencies' own layouts are recognised without it."""
+    names_to: Names = ()
+    """The column that headings across the top become. With two header rows, one name or two."""
+    values_to: str | None = None
+    """The name of the column that a layout's cells become."""
+    age_format: int | None = Field(None, ge=0, le=8)
+    """For the WHO Mortality Database, the Frmat into whose age groups finer ones are summed."""
+    totals: Literal["leave_out", "keep"] | None = None
+    """In a table of counts, what becomes of rows that are sums of others. By default they go, with a warning."""
+    repeated_population: bool | None = None
+    """In a table of counts, whether the rows of several causes repeat one population. By default the figures tell."""
 
     @model_validator(mode="before")
     @classmethod
@@ -116,6 +145,17 @@ class Source(Section):
         if len(named) < len(value):
             raise Invalid("a column is named twice", "Keep one. Names match in any letter case.")
         return named
+
+    @field_validator("positions")
+    @classmethod
+    def _spans_rise(cls, value: dict[str, Span]) -> dict[str, Span]:
+        for name, (first, last) in value.items():
+            if not 1 <= first <= last <= 1_000_000:
+                raise Invalid(
+                    f"[{first}, {last}] is no place for '{name}'",
+                    "Give its first and last character, counted from 1, and not its width.",
+                )
+        return cls._by_column_name(value)
 
     @field_validator("date_format")
     @classmethod
@@ -162,9 +202,24 @@ class Source(Section):
             raise Invalid("nothing says what to read from PostgreSQL", "Add a table or query.")
         if self.columns and self.header_row:
             raise Invalid("`columns` is for a file with no header", "Remove it or `header_row`.")
-        if (self.layout == "wide") != bool(self.names_to):
-            raise Invalid('layout = "wide" and `names_to` go together', 'Give both, as in names_to = "period".')
-        if self.layout == "long" and self.values_to != "rate":
+        for key, others in _EXCLUSIVE.items():
+            if other := next((other for other in others if getattr(self, key) and getattr(self, other)), None):
+                raise Invalid(f"`{key}` and `{other}` are both given", "Remove one.")
+        if bool(self.paths) != bool(self.paths_to):
+            raise Invalid("`paths` and `paths_to` go together", 'Give both, as in paths_to = "sex".')
+        if (self.join_on and not self.join) or (self.join and self.join.join):
+            raise Invalid("a source joins one other table", 'Give one, as in join = "population.csv".')
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_layout(self) -> Self:
+        most = {"wide": 1, "eurostat": 1, "side_by_side": 2}.get(self.layout or "", 0)
+        if len(self.names_to) > most or (self.layout == "wide" and not self.names_to):
+            raise Invalid(
+                'layout = "wide" and `names_to` go together',
+                'Give both, as in names_to = "period". Two names are for layout = "side_by_side".',
+            )
+        if self.layout in ("long", "wonder") and self.values_to not in (None, "rate"):
             raise Invalid("`values_to` is for rate tables", 'Remove it, or set layout = "wide" or "hmd".')
         return self
 
@@ -181,29 +236,42 @@ class Source(Section):
         """A short name for messages. It holds no secret."""
         if self.postgres is not None:
             return f"PostgreSQL {self.table or 'query'}"
-        place = self.path or self.spark_table or re.sub(r"//[^/]*@", "//", self.spark_path or "")
+        place = (
+            ", ".join(self.patterns.values()) or self.spark_table or re.sub(r"//[^/]*@", "//", self.spark_path or "")
+        )
         part = self.sheet or self.table
-        return f"{place} ({part})" if part else place
+        return (f"{place} ({part})" if part else place) + (f" with {self.join.label}" if self.join else "")
+
+    @property
+    def patterns(self) -> dict[str, str]:
+        """Each path as it is written, by its level of `paths_to`."""
+        return {"": self.path} if self.path else dict(self.paths or {})
 
     def files(self, folder: Path) -> list[Path]:
         """The files that exist now, in the order they are read."""
-        if self.path is None:
-            return []
-        written = Path(self.path).expanduser()
-        # A file really called `deaths [final].csv` is no pattern.
-        for exact in (folder / written, folder / self.path.replace("\\", "/")):
-            if exact.is_file():
-                return [exact]
-        pattern = written / "**" / "*.parquet" if (folder / written).is_dir() else written
-        # Unlike Path.glob, this takes absolute patterns and passes over hidden files.
-        found = (folder / name for name in glob.glob(str(pattern), root_dir=folder, recursive=True))  # noqa: PTH207
-        # Excel keeps a ~$ lock file beside an open workbook.
-        return sorted(path for path in found if path.is_file() and not path.name.startswith("~$"))
+        own = [path for pattern in self.patterns.values() for path in files_matching(pattern, folder)]
+        return own + (self.join.files(folder) if self.join else [])
 
     def stamp(self, folder: Path) -> str | None:
         """A cheap mark of the data as it is now, or None when only reading it would tell."""
-        marks = [file_stamp(path) for path in self.files(folder)]
-        return "\n".join(marks) or None
+        if self.postgres is not None or (self.join and self.join.postgres is not None):
+            return None
+        files = self.files(folder)
+        catalogs = [path.parent / self.catalog for path in files if self.catalog]
+        return "\n".join(map(file_stamp, (*files, *catalogs))) or None
+
+
+def files_matching(pattern: str, folder: Path) -> list[Path]:
+    written = Path(pattern).expanduser()
+    # A file really called `deaths [final].csv` is no pattern.
+    for exact in (folder / written, folder / pattern.replace("\\", "/")):
+        if exact.is_file():
+            return [exact]
+    wanted = written / "**" / "*.parquet" if (folder / written).is_dir() else written
+    # Unlike Path.glob, this takes absolute patterns and passes over hidden files.
+    found = (folder / name for name in glob.glob(str(wanted), root_dir=folder, recursive=True))  # noqa: PTH207
+    # Excel keeps a ~$ lock file beside an open workbook.
+    return sorted(path for path in found if path.is_file() and not path.name.startswith("~$"))
 
 
 def file_stamp(path: Path) -> str:

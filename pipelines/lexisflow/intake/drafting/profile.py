@@ -9,9 +9,8 @@ from lexisflow.engines.database import Database
 from lexisflow.intake.bands import parse_band
 from lexisflow.intake.columns.column import Column
 from lexisflow.intake.drafting.names import TIME_ROLES, suggests
-from lexisflow.intake.layouts import HMD_COLUMNS, heading_band
 from lexisflow.intake.load import opened, typed_columns
-from lexisflow.intake.reading import NO_HEADER, look_like_data
+from lexisflow.intake.looks import NO_HEADER, heading_band, look_like_data, runs_across
 from lexisflow.intake.source import Source
 from lexisflow.intake.use import Use
 
@@ -64,7 +63,7 @@ def profile_file(db: Database, path: str, folder: Path, scratch: Path, **keys: s
     source = Source.model_validate({"path": path, **keys})
     with opened(db, source, folder=folder, table="profile", private=scratch, use=Use(), everything=True) as sheet:
         names = [name for name in sheet.types if name != "_row"]
-        layout = {} if keys else _layout(names)
+        layout = {} if keys else _layout(names, sheet.reading.layout)
         if not layout and not keys and look_like_data(names):
             raise sheet.reading.error(
                 "the columns have no names", f"Add a header, or write the study by hand. {NO_HEADER}"
@@ -88,11 +87,11 @@ def profile_file(db: Database, path: str, folder: Path, scratch: Path, **keys: s
     return profile_file(db, path, folder, scratch, **layout)
 
 
-def _layout(names: list[str]) -> dict[str, str]:
-    if set(names) == HMD_COLUMNS:
-        return {"layout": "hmd"}
+def _layout(names: list[str], recognised: str) -> dict[str, str]:
+    if recognised != "long":
+        return {"layout": "hmd"} if recognised == "hmd" else {}
     bands = [band for name in names if (band := heading_band(name)) and not name[0].isalpha()]
-    if len(bands) < 2 or 2 * len(bands) < len(names):
+    if not runs_across(names):
         return {}
     return {"layout": "wide", "names_to": "period" if parse_band(bands[0])[0] > 1000 else "age"}
 

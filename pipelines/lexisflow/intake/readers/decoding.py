@@ -28,7 +28,13 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, UnicodeError)
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, UnicodeError)
+
+
+def decompressor(start: bytes) -> Any:
+    """What opens a file that starts so, or None if it is not compressed."""
+    start = re.sub(rb"^BZh\d", b"BZh9", start)
+    return next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), None)
 
 
 class TextFile:
@@ -42,7 +48,7 @@ class TextFile:
         with ExitStack() as stack:
             try:
                 start = self._open(stack).read(4096)
-            except _DAMAGE as error:
+            except DAMAGE as error:
                 raise self._damaged() from error
         self.encoding = self._encoding(start)
         lone_returns = b"\r" in start and b"\n" not in start
@@ -63,7 +69,7 @@ class TextFile:
                     if not joined.isascii() and _ESCAPED_BYTE.search(joined):
                         lines = [self._mended(line) for line in lines]
                     yield lines
-            except _DAMAGE as error:
+            except DAMAGE as error:
                 raise self._damaged() from error
 
     def lines(self) -> Iterator[str]:
@@ -91,9 +97,7 @@ class TextFile:
                     "Unpack it, and name the file that is wanted.",
                 )
             return stack.enter_context(archive.open(members[0]))
-        start = re.sub(rb"^BZh\d", b"BZh9", self._start)
-        opener = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)
-        return stack.enter_context(opener(self.path, "rb"))
+        return stack.enter_context((decompressor(self._start) or open)(self.path, "rb"))
 
     def _encoding(self, start: bytes) -> str:
         for mark, encoding in _MARKS.items():
@@ -113,6 +117,11 @@ class TextFile:
             raise self.reading.error(
                 "this is a web page or XML, whatever its name says",
                 "If it shows a table, open it in a spreadsheet and save it as .xlsx or CSV.",
+            )
+        if re.match(rb'\s*(\{\s*"[^"]*"\s*:|\[\s*[{[])', start):
+            raise self.reading.error(
+                "this is JSON-stat" if b'"dimension"' in start else "this is JSON",
+                "Download or save the table as CSV, or as a PC-Axis file.",
             )
         return declared
 

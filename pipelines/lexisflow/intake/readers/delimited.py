@@ -9,17 +9,9 @@ from pathlib import Path
 from lexisflow.core.errors import StudyError
 from lexisflow.intake.readers.decoding import TextFile
 from lexisflow.intake.readers.direct import read_directly
+from lexisflow.intake.readers.headers import HEAD_ROWS, Header, Row, filled, find_header, require_header
 from lexisflow.intake.readers.marks import marks_seen
-from lexisflow.intake.readers.sheet import (
-    HEAD_ROWS,
-    Header,
-    Row,
-    filled,
-    find_header,
-    is_ordinary,
-    require_header,
-    stage_rows,
-)
+from lexisflow.intake.readers.sheet import is_ordinary, stage_rows
 from lexisflow.intake.reading import Reading, Staged
 
 _DELIMITERS = ",;\t| "
@@ -53,7 +45,12 @@ def read_text(reading: Reading, path: Path, count_lines: Callable[[], int]) -> S
         marks=marks,
         sure_of_mark=seen == ("," if delimiter == ";" else "."),
         guessed_encoding=file.guessed,
+        blocks=header.blocks,
     )
+
+
+def text_header(reading: Reading, path: Path) -> Header:
+    return _layout(reading, list(islice(TextFile(reading, path).lines(), HEAD_ROWS)))[1]
 
 
 def _layout(reading: Reading, lines: Sequence[str]) -> tuple[str, Header, list[Row]]:
@@ -73,7 +70,7 @@ def _layout(reading: Reading, lines: Sequence[str]) -> tuple[str, Header, list[R
         fit = (width > 1 and agreeing > 0.5, delimiter != " ", agreeing * (width > 1), width)
         options.append(((header.matches, *fit), delimiter, header, head))
     best = max(options, key=lambda option: option[0], default=None)
-    header = require_header(reading, best[2] if best else None)
+    header = require_header(reading, best[2] if best else None, best[3] if best else [])
     assert best is not None
     return best[1], header, best[3]
 

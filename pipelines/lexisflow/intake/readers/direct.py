@@ -14,7 +14,7 @@ import duckdb
 
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.intake.columns.cells import USUAL_MISSING
-from lexisflow.intake.readers.sheet import Header
+from lexisflow.intake.readers.headers import Header
 from lexisflow.intake.reading import Reading
 from lexisflow.intake.source import for_column
 
@@ -69,7 +69,8 @@ def read_directly(
 def _guess(reading: Reading, name: str, cells: set[str], marks: str) -> str | None:
     source, use = reading.source, reading.use
     cells = cells - {"", *USUAL_MISSING}
-    as_written = name in reading.as_text or name in use.codes or source.layout != "long"
+    as_written = name in reading.as_text or name in use.codes or reading.layout != "long"
+    as_written = as_written or (reading.is_table and name not in use.columns)
     if as_written or source.types.get(name) in ("text", "boolean"):
         return None
     if not cells:

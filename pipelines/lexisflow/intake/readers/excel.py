@@ -1,56 +1,107 @@
 """Workbooks (.xlsx, .xlsm, .xlsb, .xls, .ods). Each cell has its own type, so all go through text."""
 
-import re
-import zipfile
 from collections.abc import Iterator
+from datetime import date, time
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from lexisflow.core.errors import listing
+from lexisflow.intake.readers.headers import HEAD_ROWS, Header, Row, find_header, require_header
 from lexisflow.intake.readers.marks import cell_text, mark_for, marks_seen
-from lexisflow.intake.readers.sheet import HEAD_ROWS, Row, find_header, require_header, stage_rows
+from lexisflow.intake.readers.sheet import stage_rows
+from lexisflow.intake.readers.sheet_xml import SheetXml
 from lexisflow.intake.reading import Reading, Staged
+from lexisflow.intake.source import for_column
 
-_ERROR_CELL = re.compile(rb"""<(?:\w+:)?c [^>]*t=["']e["'][^>]*>.*?<(?:\w+:)?v>([^<]*)""", re.DOTALL)
-_CELL_NAME = re.compile(rb""" r=["']([A-Z]+)(\d+)""")
+Table = list[list[Any]]
+# A sheet is held as a rectangle up to its last cell, so one stray cell far away can take all memory.
+_VAST = 20_000_000
+
+
+class Workbook:
+    """The sheets that a source may mean, each with its header."""
+
+    def __init__(self, reading: Reading, path: Path) -> None:
+        self.reading, self.path = reading, path
+        self.sheets: dict[str, Any] = {}
+        self.heads: dict[str, Table] = {}
+        self.headers: dict[str, Header] = {}
+        self.unread: list[str] = []
+        calamine = reading.library("python_calamine", "excel")
+        try:
+            # From a file object, so that the format comes from the bytes and not from the name.
+            with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
+                self._load(calamine, book)
+        except calamine.CalamineError as error:
+            raise reading.error(
+                "the workbook is damaged or has a password", "Open it, and save it again with no password."
+            ) from error
+
+    def _load(self, calamine: Any, book: Any) -> None:
+        reading = self.reading
+        names = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+            and (reading.source.sheet or sheet.visible == calamine.SheetVisibleEnum.Visible)
+        ]
+        if reading.source.sheet:
+            names = [reading.best_of(dict.fromkeys(names, ()), "sheet")]
+        ends = {name: SheetXml(self.path, name).last_cell() for name in names}
+        for name in sorted(names, key=lambda name: ends[name][1] > _VAST):
+            if ends[name][1] > _VAST and self._has_the_columns() and not reading.source.sheets_to:
+                self.unread.append(name)
+                continue
+            try:
+                self.sheets[name] = book.get_sheet_by_name(name)
+            except calamine.CalamineError:
+                if ends[name][1] <= _VAST:
+                    raise
+                self.unread.append(name)
+                continue
+            rows = (reading.source.header_row or 0) + HEAD_ROWS
+            self.heads[name] = self.sheets[name].to_python(skip_empty_area=False, nrows=rows)
+            if header := find_header(reading, list(_rows(self.heads[name], {}))):
+                self.headers[name] = header
+        if self.unread and not self._has_the_columns():
+            name = self.unread[0]
+            raise reading.error(
+                f"the sheet '{name}' reaches to the cell {ends[name][0]}, which is too far to read",
+                "Delete the stray cells beyond its table (Ctrl+End finds the last), and save it again.",
+            )
+
+    def _has_the_columns(self) -> bool:
+        wanted = len(self.reading.use.columns) if self.reading.layout == "long" else 1
+        return any(header.matches + len(self.reading.given) >= wanted for header in self.headers.values())
+
+    def alike(self) -> list[str]:
+        """The sheets with most of the columns that the best one has. One that lacks the rest is then refused."""
+        best = max((header.matches for header in self.headers.values()), default=0)
+        return [name for name, header in self.headers.items() if 2 * header.matches > best or not best]
 
 
 def read_excel(reading: Reading, path: Path) -> Staged:
-    calamine = reading.library("python_calamine", "excel")
-    try:
-        # From a file object, so that the format comes from the bytes and not from the name.
-        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
-            names = [
-                sheet.name
-                for sheet in book.sheets_metadata
-                if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-                and (reading.source.sheet or sheet.visible == calamine.SheetVisibleEnum.Visible)
-            ]
-            if reading.source.sheet:
-                names = [reading.best_of(dict.fromkeys(names, ()), "sheet")]
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
-    except calamine.CalamineError as error:
-        raise reading.error(
-            "the workbook is damaged or has a password", "Open it, and save it again with no password."
-        ) from error
-    head_rows = (reading.source.header_row or 0) + HEAD_ROWS
-    heads = {name: sheet.to_python(skip_empty_area=False, nrows=head_rows) for name, sheet in sheets.items()}
-    headers = {name: find_header(reading, list(_rows(head, {}, {}))) for name, head in heads.items()}
-    usable = {name: header.cells for name, header in headers.items() if header}
+    book = Workbook(reading, path)
+    usable = {name: header.cells for name, header in book.headers.items()}
     name = reading.best_of(usable, "sheet") if len(usable) > 1 else next(iter(usable), "")
-    header = require_header(reading, headers.get(name))
-    table = _cells_of(sheets[name])
-    marks = {
-        i: mark_for(reading, column, (cells[i] for cells in table if i < len(cells)))
-        for column, i in reading.choose(header.cells).items()
-    }
-    query = stage_rows(reading, header, _rows(table, marks, _error_cells(path, name)))
-    has_commas = "," in marks_seen(cell for cells in heads[name] for cell in cells)
-    return Staged(query, marks=".," if has_commas else ".")
+    header = require_header(reading, book.headers.get(name), list(_rows(book.heads.get(name, []), {})))
+    if book.unread:
+        reading.note("", f"sheets with far-off cells were not searched: {listing(book.unread)}", len(book.unread))
+    table, xml = _cells_of(book.sheets[name]), SheetXml(path, name)
+    chosen = reading.choose(header.cells)
+    _restore_early_dates(reading, table, chosen, xml)
+    marks = {i: mark_for(reading, column, (row[i] for row in table if i < len(row))) for column, i in chosen.items()}
+    for (number, position), error in xml.errors().items():
+        if number <= len(table):
+            table[number - 1][position : position + 1] = [error]
+    query = stage_rows(reading, header, _rows(table, marks))
+    has_commas = "," in marks_seen(cell for cells in book.heads[name] for cell in cells)
+    return Staged(query, marks=".," if has_commas else ".", blocks=header.blocks)
 
 
-def _cells_of(sheet: Any) -> list[list[Any]]:
-    table: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+def _cells_of(sheet: Any) -> Table:
+    table: Table = sheet.to_python(skip_empty_area=False)
     # A label merged down several rows stands for each of them. A merged number must not count twice.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if top < len(table) and left < len(table[top]) and isinstance(table[top][left], str):
@@ -59,33 +110,25 @@ def _cells_of(sheet: Any) -> list[list[Any]]:
     return table
 
 
-def _rows(table: list[list[Any]], marks: dict[int, str], errors: dict[int, dict[int, str]]) -> Iterator[Row]:
+def _restore_early_dates(reading: Reading, table: Table, chosen: dict[str, int], xml: SheetXml) -> None:
+    """A date before 1900 is a negative count of days, and comes from calamine as a time of day."""
+    for name, i in chosen.items():
+        if not (timed := [n for n, row in enumerate(table, 1) if i < len(row) and isinstance(row[i], time)]):
+            continue
+        early = xml.early_dates()
+        restored = [number for number in timed if (number, i) in early]
+        for number in restored:
+            table[number - 1][i] = early[number, i]
+        reading.note(name, "negative counts of days, read as dates before 1900", len(restored))
+        is_settled = "00:00:00" in (for_column(reading.source.missing, name) or ()) or name not in reading.use.columns
+        if not xml.last_cell()[0] and not (restored or is_settled) and any(isinstance(r[i], date) for r in table):
+            raise reading.error(
+                f"column '{name}' has dates of 1899 or before, or day 0, which this format does not tell apart",
+                "Save the workbook as .xlsx or CSV.",
+                f"rows {listing(timed)}",
+            )
+
+
+def _rows(table: Table, marks: dict[int, str]) -> Iterator[Row]:
     for number, values in enumerate(table, 1):
-        cells = [cell_text(value, marks.get(i, ".")) for i, value in enumerate(values)]
-        for position, error in errors.get(number, {}).items():
-            cells[position : position + 1] = [error]
-        yield number, cells
-
-
-def _error_cells(path: Path, sheet: str) -> dict[int, dict[int, str]]:
-    """#VALUE! and the like in an .xlsx file, by row and position. Calamine gives them as empty cells."""
-    from xml.etree import ElementTree
-
-    if not zipfile.is_zipfile(path):
-        return {}
-    with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        entries = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        entry = next(entry for entry in entries if entry.get("name") == sheet)
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(each.get("Target", "") for each in links if each.get("Id") == link)
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    errors: dict[int, dict[int, str]] = {}
-    if b't="e"' in xml or b"t='e'" in xml:
-        for cell in _ERROR_CELL.finditer(xml):
-            if place := _CELL_NAME.search(cell[0]):
-                position = sum((letter - 64) * 26**power for power, letter in enumerate(place[1][::-1])) - 1
-                errors.setdefault(int(place[2]), {})[position] = cell[1].decode()
-    return errors
+        yield number, [cell_text(value, marks.get(i, ".")) for i, value in enumerate(values)]

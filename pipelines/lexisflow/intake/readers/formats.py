@@ -36,6 +36,9 @@ _DATABASES = ("duckdb", "sqlite", "postgres")
 _KEYS_FOR = {
     "delimiter": ("text",),
     "fill": ("text",),
+    "positions": ("text",),
+    "sheets_to": ("excel",),
+    "catalog": ("sas",),
     "header_row": _GRIDS,
     "last_row": _GRIDS,
     "columns": _GRIDS,
@@ -49,16 +52,23 @@ _KEYS_FOR = {
 def format_of(path: Path) -> Format:
     with path.open("rb") as file:
         start = file.read(64)
-    for mark, found in _BY_START.items():
-        if start.startswith(mark):
-            return found
-    if start[8:12] == b"DUCK" and b"\0" in start:
-        return "duckdb"
+    if found := format_by_start(start):
+        return found
     if start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
                 return "excel"
-    return _BY_SUFFIX.get(path.suffix.lower(), "text")
+    return format_by_name(path.name)
+
+
+def format_by_start(start: bytes) -> Format | None:
+    if start[8:12] == b"DUCK" and b"\0" in start:
+        return "duckdb"
+    return next((found for mark, found in _BY_START.items() if start.startswith(mark)), None)
+
+
+def format_by_name(name: str) -> Format:
+    return _BY_SUFFIX.get(Path(name).suffix.lower(), "text")
 
 
 def refuse_foreign_keys(reading: Reading, kind: str) -> None:

@@ -1,98 +1,19 @@
-"""Rows of cells from a text file or a sheet: finding the header, and telling data from what surrounds it."""
+"""Rows of cells from a text file or a sheet: telling data from what surrounds it."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 
 from lexisflow.core.errors import counted, listing
 from lexisflow.engines.quoting import identifier
+from lexisflow.intake.readers.headers import Header, Row, filled, has_digit
 from lexisflow.intake.reading import Reading
 from lexisflow.intake.source import column_name
 
-# A row's number as the user sees it, and its cells.
-Row = tuple[int, list[str]]
-HEAD_ROWS = 200
 _BATCH_ROWS = 100_000
-_VALUE = re.compile(r"-?\d[\d.,/: -]*")
 _RULE = re.compile(r"[-+=_|\s\x1a\0]*")
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b.*", re.IGNORECASE)
 _TOTAL = re.compile(r"\s*((grand )?totals?|sum)\b.{0,20}", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Header:
-    # 0 when the file has none.
-    row: int
-    cells: list[str]
-    # How many of the columns in use it names.
-    matches: int
-
-
-def filled(cells: Sequence[str]) -> int:
-    return sum(bool(cell.strip()) for cell in cells)
-
-
-def usual_width(rows: Sequence[Row]) -> int:
-    widths = Counter(len(cells) for _, cells in rows if filled(cells))
-    return max(widths, key=lambda width: (widths[width] * min(width, 3), width), default=0)
-
-
-def find_header(reading: Reading, head: Sequence[Row]) -> Header | None:
-    """The row that names most of the columns in use or, failing that, the first that is well filled."""
-    source, wanted = reading.source, set(reading.use.columns)
-    if source.columns:
-        return Header(0, list(source.columns), 0)
-    rows = [row for row in head if filled(row[1])]
-    if source.header_row:
-        candidates = [row for row in rows if row[0] == source.header_row]
-    else:
-        width = usual_width(rows)
-        most = max((filled(cells) for _, cells in rows if len(cells) == width), default=0)
-        candidates = sorted(
-            _before_data(rows, most),
-            key=lambda row: (2 * filled(row[1]) <= most, len(row[1]) not in (width, width - 1)),
-        )
-    headers = [Header(n, cells, len(wanted & set(map(column_name, cells)))) for n, cells in candidates]
-    if source.layout == "wide":
-        # A title may name a column too, but has no run of years or ages after it.
-        across = [header for header in headers if sum(map(_has_digit, header.cells)) > 1]
-        headers = [header for header in across if header.matches or not header.cells[0].strip()] or headers
-        headers = [_with_corner_named(reading, header) for header in headers]
-    return max(headers, key=lambda header: header.matches, default=None)
-
-
-def _with_corner_named(reading: Reading, header: Header) -> Header:
-    """A wide table often has nothing above its row labels. They are then the one column not accounted for."""
-    made = (reading.source.names_to or "", reading.source.values_to)
-    absent = set(reading.use.columns) - set(map(column_name, (*header.cells, *made)))
-    corner = next(i for i, cell in enumerate(header.cells) if cell.strip()) - 1
-    if len(absent) != 1 or corner < 0:
-        return header
-    return Header(header.row, [*header.cells[:corner], *absent, *header.cells[corner + 1 :]], header.matches + 1)
-
-
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))
-
-
-def _before_data(rows: Sequence[Row], most_filled: int) -> Sequence[Row]:
-    """Stops a value that happens to spell a column's name from making its row the header."""
-    is_data = [
-        3 * filled(cells) > 2 * max(most_filled, 3) and any(_VALUE.fullmatch(c.strip()) for c in cells)
-        for _, cells in rows
-    ]
-    first = next((i for i, pair in enumerate(pairwise(is_data)) if all(pair)), len(rows))
-    return rows[: first + 1]
-
-
-def require_header(reading: Reading, header: Header | None) -> Header:
-    if header is None and reading.source.header_row:
-        raise reading.error(f"row {reading.source.header_row} is empty", "Correct header_row.")
-    if header is None:
-        raise reading.error("the file is empty", "Export it again; even a table with no rows needs a header.")
-    return header
 
 
 def is_ordinary(cells: Sequence[str], header: Header) -> bool:
@@ -174,7 +95,7 @@ def _data_rows(reading: Reading, header: Header, rows: Iterable[Row]) -> Iterato
         else:
             yield number, cells
         latest = number
-    if totals == [latest] and not last_row:
+    if totals == [latest] and not last_row and not reading.is_table:
         raise reading.error(
             "the last row looks like a total, which would be counted as data",
             f"Set last_row = {latest - 1} in the source to leave it out, or {latest} to keep it.",
@@ -196,7 +117,7 @@ def _may_be_note(cells: Sequence[str], header: Header, after_gap: bool) -> bool:
         return True
     # A sentence may hold the delimiter, so after a blank line a note need not be one cell.
     words = re.fullmatch(r"\D*[^\W\d]{3}.*[ :].*", " ".join(cells[:2]).strip()) and not _is_total(cells)
-    return after_gap and bool(words) and len(cells) != len(header.cells) and not _has_digit(cells[0][:8])
+    return after_gap and bool(words) and len(cells) != len(header.cells) and not has_digit(cells[0][:8])
 
 
 def _fits(cells: Sequence[str], width: int, fill: bool) -> bool:

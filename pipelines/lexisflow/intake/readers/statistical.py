@@ -45,7 +45,7 @@ def read_statistical(reading: Reading, path: Path, kind: str) -> Staged:
         _, meta = read(str(path), metadataonly=True, **options)
         chosen = {name: meta.column_names[i] for name, i in reading.choose(meta.column_names).items()}
         data, meta = read(str(path), usecols=list(chosen.values()) or meta.column_names[:1], **options)
-        labels = _labels(pyreadstat, path, meta)
+        labels = _labels(reading, pyreadstat, path, meta)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         raise reading.error(
             f"the file could not be read in the format {kind}",
@@ -80,10 +80,21 @@ def _reader(pyreadstat: Any, path: Path, kind: str) -> Callable[..., Any]:
     return pyreadstat.read_dta
 
 
-def _labels(pyreadstat: Any, path: Path, meta: Any) -> dict[str, dict[Any, str]]:
-    """SAS keeps its labels in a catalog, which is used when it has the data's name and lies beside it."""
-    catalog = path.with_suffix(".sas7bcat")
-    if meta.file_format != "sas7bdat" or not catalog.is_file():
+def _labels(reading: Reading, pyreadstat: Any, path: Path, meta: Any) -> dict[str, dict[Any, str]]:
+    """SAS keeps its labels in a catalog. The one beside the data, with its name, is used unasked."""
+    declared = reading.source.catalog
+    catalog = path.parent / declared if declared else path.with_suffix(".sas7bcat")
+    if declared and not catalog.is_file():
+        raise reading.error(f"there is no catalog {declared}", "Give its path from the data file's folder.")
+    if not catalog.is_file() or not (declared or meta.file_format == "sas7bdat"):
         return dict(meta.variable_value_labels)
-    formats = pyreadstat.read_sas7bcat(str(catalog), output_format="dict")[1].value_labels
-    return {heading: formats.get(name.rstrip("0123456789."), {}) for heading, name in meta.variable_to_label.items()}
+    found = pyreadstat.read_sas7bcat(str(catalog), output_format="dict", encoding=reading.source.encoding)[1]
+    formats = {_format_name(name): labels for name, labels in found.value_labels.items()}
+    return {
+        heading: formats.get(_format_name(name or ""), {}) for heading, name in meta.original_variable_types.items()
+    }
+
+
+def _format_name(written: str) -> str:
+    """Without the width and decimals, as in SEXFMT8.2. A name never ends in a digit."""
+    return written.rstrip("0123456789.").upper()

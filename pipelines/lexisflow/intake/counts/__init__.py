@@ -1,0 +1,1 @@
+"""What published tables of counts hold besides their cells: totals, and populations written more than once."""

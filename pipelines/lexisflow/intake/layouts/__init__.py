@@ -1,0 +1,1 @@
+"""Tables as the agencies publish them. Each module turns one layout into a plain table with one row for each cell."""
