@@ -159,6 +159,8 @@ class Table:
     place: Literal["beside", "appendix", "plots"] = "appendix"
     # True for a further table that the terminal prints.
     printed: bool = False
+    # Terms that begin so are on another scale than the rest. The report leaves them to a table of their own.
+    terms_elsewhere: str = ""
 
     def having(self, *roles: Role) -> list[str]:
         return [name for name, column in self.columns.items() if column.role in roles]

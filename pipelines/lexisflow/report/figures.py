@@ -7,6 +7,7 @@ from itertools import islice
 
 from lexisflow.core.declared import Column, Plot
 from lexisflow.report import formatting
+from lexisflow.report.fitted_figures import fitted_surface, points_and_fit
 from lexisflow.report.formatting import Bands
 from lexisflow.report.plots.lines import MOST_LINES, Chart, Point, chart
 from lexisflow.report.plots.surface import Surface, Tile, surface
@@ -162,7 +163,9 @@ def _along_bands(result: Result, plot: Plot, rows: list[Row], words: Words) -> I
 DRAWERS: dict[str, Callable[[Result, Plot, list[Row], Words], Iterator[Figure]]] = {
     "bands": _along_bands,
     "lines": _along_a_column,
+    "points": points_and_fit,
     "steps": _along_a_column,
+    "surface": fitted_surface,
 }
 
 

@@ -14,6 +14,7 @@ from lexisflow.report.words import Words
 MOST_ROWS = 120
 MOST_SUPPORTING_ROWS = 40
 MOST_ROWS_BESIDE = 16
+MOST_TILES = 30_000
 
 
 @dataclass
@@ -43,6 +44,9 @@ def section(published: Published, analysis: Analysis) -> Section:
     doubts = Doubts(published, analysis, results)
     for result in results:
         is_main = result is results[0]
+        if prefix := result.declared.terms_elsewhere:
+            own = [row for row in result.rows if not result.get(row, "term").startswith(prefix)]
+            result = replace(result, rows=own, size=result.size - len(result.rows) + len(own))
         made.findings += findings(result, words, doubts if is_main else None)
         drawn, remark = figures(result, words)
         made.charts += drawn
@@ -50,9 +54,11 @@ def section(published: Published, analysis: Analysis) -> Section:
         # A table that is already drawn along a scale needs no second plot.
         with_forest = not drawn and any(plot.form == "forest" for plot in result.declared.plots)
         if is_main:
+            if not result.rows and prefix:
+                continue
             made.layouts.append(laid_out(result, words, MOST_ROWS, with_forest=with_forest))
             continue
-        if drawn and result.complete:
+        if drawn and result.complete and not any(plot.form == "points" for plot in result.declared.plots):
             rest = [row for row in result.rows if not is_drawn(result, row)]
             result = replace(result, rows=rest, size=len(rest))
         if result.rows and result.declared.place != "plots":
@@ -63,4 +69,6 @@ def section(published: Published, analysis: Analysis) -> Section:
 
 
 def _rows_needed(table: declared.Table, *, is_main: bool) -> int:
+    if any(plot.form == "surface" for plot in table.plots):
+        return MOST_TILES
     return MOST_ROWS_READ if is_main or table.plots or table.sentence or table.doubts else MOST_SUPPORTING_ROWS

@@ -10,7 +10,7 @@ from epi_udfs.regression.bases import event_quantiles
 from epi_udfs.regression.design import Design, Predictor, Predictors
 from epi_udfs.regression.fitting import fit_model
 from epi_udfs.regression.formula import Formula
-from epi_udfs.regression.relative_excess import RelativeExcess
+from epi_udfs.regression.relative_excess import LEAST_RISK, RelativeExcess
 from epi_udfs.regression.slopes import SlopeFit
 from epi_udfs.regression.summary import combination_table
 from lexisflow.analyses.base import AnalysisData
@@ -18,7 +18,6 @@ from lexisflow.analyses.regression.formulas import mean_columns
 
 # A dose with more values than this, and no bands of its own, is cut into this many.
 _MOST_LEVELS, _MADE_BANDS = 12, 6
-_LINE_POINTS = 41
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,8 @@ def _bands(data: AnalysisData, cells: pd.DataFrame, name: str, dose: np.ndarray)
     return np.asarray(lows[np.searchsorted(lows, dose, side="right") - 1])
 
 
-def band_tables(data: AnalysisData, cells: pd.DataFrame, slopes: SlopeFit) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """Each band's ratio to the lowest with events, on the same background, and the fitted line on that footing.
+def band_table(data: AnalysisData, cells: pd.DataFrame, slopes: SlopeFit) -> pd.DataFrame | None:
+    """Each band's ratio to the lowest with events, on the same background, and the fitted ratio at its mean dose.
 
     None unless the excess has one dose. Each combination of its other, categorical variables has its own bands.
     """
@@ -82,25 +81,13 @@ def band_tables(data: AnalysisData, cells: pd.DataFrame, slopes: SlopeFit) -> tu
     ratios.loc[lowest, ["ci_low", "ci_high", "note"]] = np.nan, np.nan, "baseline"
     ratios.loc[(bands["observed"] == 0) & ~lowest, ["ratio", "note"]] = 0.0, "no events"
 
-    def risks(rows: pd.DataFrame) -> np.ndarray:
-        at = {other: Predictor(codes=rows[key].to_numpy()) for other, key in zip(others, keys, strict=True)}
-        return 1 + slopes.doses.rows_for({name: Predictor(rows["dose"].to_numpy()), **at}, len(rows)) @ slopes.slopes
-
-    def described(rows: pd.DataFrame) -> pd.DataFrame:
-        profiles = [
-            ", ".join(f"{n}={predictors[n].levels[code]}" for n, code in zip(others, codes, strict=True)) or None
-            for codes in rows[keys].to_numpy(int)
-        ]
-        labels = pd.DataFrame({"along": name, "profile": profiles}, dtype="str")
-        return labels.assign(dose=rows["dose"].to_numpy(), fitted=risks(rows) / footing)
-
-    footing = np.average(risks(bands[lowest]), weights=bands.loc[lowest, "time"])
-    footing = footing if footing > 1e-4 else np.nan
-    table = described(bands)
-    table.insert(2, "dose_from", bands["dose_from"])
-    along = pd.DataFrame({"dose": np.linspace(bands["dose"].min(), bands["dose"].max(), _LINE_POINTS)})
-    line = described(bands[keys].drop_duplicates().merge(along, how="cross") if keys else along)
-    return pd.concat(
-        [table.drop(columns="fitted"), bands["observed"], ratios.drop(columns="note"), table["fitted"], ratios["note"]],
-        axis=1,
-    ), line
+    at = {other: Predictor(codes=bands[key].to_numpy()) for other, key in zip(others, keys, strict=True)}
+    risks = 1 + slopes.doses.rows_for({name: Predictor(bands["dose"].to_numpy()), **at}, len(bands)) @ slopes.slopes
+    footing = np.average(risks[lowest], weights=bands.loc[lowest, "time"])
+    ratios.insert(3, "fitted", risks / footing if footing > 10 * LEAST_RISK else np.nan)
+    profiles = [
+        ", ".join(f"{n}={predictors[n].levels[code]}" for n, code in zip(others, codes, strict=True)) or None
+        for codes in bands[keys].to_numpy(int)
+    ]
+    labels = pd.DataFrame({"along": name, "profile": profiles}, dtype="str")
+    return pd.concat([labels, bands[["dose_from", "dose", "observed"]], ratios], axis=1)

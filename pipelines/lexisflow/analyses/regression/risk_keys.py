@@ -72,22 +72,20 @@ _COLUMNS = {
     "time": _TIME,
     "difference": _DIFFERENCE,
     "survival": Column("share", "The chance of being free of the outcome at this time, under the model."),
-    "state": Column("key", "The outcome that came first, or no event."),
-    "probability": Column("share", "The chance of being in this state at this time."),
-    "sojourn": Column("number", "The expected years in this state by this time.", unit="years"),
-    "years_lost": Column(
-        "number", "Event-free years lost by this time: to this outcome, or to all on the row of no event.", unit="years"
-    ),
+    "risk": Column("share", "The chance that this outcome has come first by this time."),
+    "years_lost": Column("number", "The event-free years that it takes by then: the years in its state.", unit="years"),
+    "event_free": Column("share", "The chance of having had none of the outcomes.", "event-free"),
+    "event_free_years": Column("number", "The expected years with none of them.", "event-free years"),
 }
 
 
-def risk_tables(suffix: str, estimate: str, curves: Mapping[str, RateSurvival], title: str) -> dict[str, Table]:
+def declared_curves(suffix: str, estimate: str, curves: Mapping[str, RateSurvival], title: str) -> dict[str, Table]:
     """The table at the chosen times, and its twin for drawing."""
     plots = tuple(
         Plot(
             "lines",
             "time",
-            lines=("state", "profile") if estimate == "probability" else ("profile",),
+            lines=("profile",),
             where={"curve": name},
             along=keys.scale,
             y_title=title,

@@ -20,7 +20,6 @@ from lexisflow.analyses.regression.risk_keys import CompetingRisks, RateSurvival
 from lexisflow.analyses.survival.times import round_times
 from lexisflow.core.errors import Problem, StudyError
 
-NO_EVENT = "no event"
 _DRAWN_STEPS = 100
 _MOST_CURVES = 1_000
 # Profiles times steps times draws times causes: a minute or two.
@@ -57,8 +56,9 @@ def _tables(courses: Courses, name: str, estimate: Callable[[np.ndarray, Sequenc
             table = estimate(times, [courses.course(start, times) for start in pair])
         profile = ", ".join(f"{variable}={point[variable].text}" for variable in courses.shown)
         versus = ", ".join(f"{variable}={pair[-1][variable].text}" for variable in keys.versus)
-        for place, label, text in ((0, "curve", name), (1, "profile", profile), (-4, "versus", versus)):
-            table.insert(place % table.shape[1], label, pd.array([text or None] * len(table), dtype="str"))
+        labels = (("curve", name, "time"), ("profile", profile, "time"), ("versus", versus, "difference"))
+        for label, text, before in labels:
+            table.insert(list(table).index(before), label, pd.array([text or None] * len(table), dtype="str"))
         parts.append(table)
     table = pd.concat(parts, ignore_index=True)
     return table[table["time"].isin(keys.times)].copy(), table[table["time"].isin(drawn_at)].copy()
@@ -122,19 +122,24 @@ def _risks(
     def with_limits(draws: np.ndarray) -> list[np.ndarray]:
         return [draws[:, 0], *np.quantile(draws[:, 1:], [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)]
 
+    def chances(course: int, state: int) -> np.ndarray:
+        return pair[course].at_times(found[course].probability[state], float(state == 0))
+
+    def years(state: int) -> list[np.ndarray]:
+        return with_limits(pair[0].at_times(found[0].sojourn[state], 0.0))
+
+    shared = estimate_columns("event_free", with_limits(chances(0, 0))) | estimate_columns("event_free_years", years(0))
     parts = []
-    for state, name in enumerate([NO_EVENT, *models]):
-        chance, other = (pair[at].at_times(found[at].probability[state], float(state == 0)) for at in (0, -1))
-        sojourn = pair[0].at_times(found[0].sojourn[state], 0.0)
-        lost = sojourn if state else (times - keys.origin)[:, None] - sojourn
+    for state, name in enumerate(models, 1):
+        risk, other = chances(0, state), chances(-1, state)
         columns = {
-            "state": pd.array([name] * len(times), dtype="str"),
+            "outcome": pd.array([name] * len(times), dtype="str"),
             "time": times,
-            **estimate_columns("probability", with_limits(chance), main=True),
-            **estimate_columns("sojourn", with_limits(sojourn)),
-            **estimate_columns("years_lost", with_limits(lost)),
-            **estimate_columns("difference", with_limits(chance - (other if len(pair) > 1 else np.nan))),
-            "note": _notes(fits, (chance + other)[:, 0], eventless, pair),
+            **estimate_columns("risk", with_limits(risk), main=True),
+            **estimate_columns("years_lost", years(state)),
+            **shared,
+            **estimate_columns("difference", with_limits(risk - (other if len(pair) > 1 else np.nan))),
+            "note": _notes(fits, (risk + other)[:, 0], eventless, pair),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

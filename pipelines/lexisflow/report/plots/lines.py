@@ -1,7 +1,7 @@
 """Curves with confidence bands: survival, fitted rates, and rates along a scale."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Literal, NamedTuple
 
@@ -52,6 +52,17 @@ class Chart:
     @property
     def has_bands(self) -> bool:
         return any(line.band for line in self.lines)
+
+    def fitted_line(self, label: str, number: int, fitted: Sequence[Point], estimates: Sequence[Point]) -> Line:
+        """On these axes: a line through `fitted`, and a dot with a bar between its limits for each estimate."""
+        line = _line(label, number, fitted, "smooth", self.x, self.y, with_band=False)
+        placed = [
+            (self.x.at(p.x), *(None if y is None else round(100 - self.y.at(y), 2) for y in p[1:])) for p in estimates
+        ]
+        bars = "".join(f"M{x:g} {low:g}V{high:g}" for x, _, low, high in placed if None not in (low, high))
+        return replace(
+            line, path=line.path + bars, dots=[(x, y) for x, y, _, _ in placed if x is not None and y is not None]
+        )
 
 
 def chart(

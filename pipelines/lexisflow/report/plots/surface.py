@@ -36,13 +36,15 @@ class Surface:
     caption: str = ""
 
 
-def surface(tiles: Sequence[Tile], legend_title: str) -> Surface | None:
-    rates = sorted(tile.rate for tile in tiles if tile.rate)
+def surface(tiles: Sequence[Tile], legend_title: str, *, log: bool = True) -> Surface | None:
+    """Without `log` the values may have any sign, and 0 is one like the rest."""
+    rates = sorted(tile.rate for tile in tiles if tile.rate is not None and (tile.rate > 0 or not log))
     if not rates:
         return None
     # The extremes are mostly cells with little time in them, and must not set the scale.
     trim = len(rates) // 50
-    cuts = log_axis([rates[trim], rates[-1 - trim]], len(SHADES) - 1).values or (rates[0],)
+    ends, most = [rates[trim], rates[-1 - trim]], len(SHADES) - 1
+    cuts = (log_axis(ends, most) if log else linear_axis(ends, most, tight=True)).values or (rates[0],)
     cuts = cuts[: len(SHADES) - 1]
     texts = [f"{cut:,.6g}" for cut in cuts]
     labels = [f"<{texts[0]}", *(f"{low} to <{high}" for low, high in pairwise(texts))]
@@ -54,7 +56,7 @@ def surface(tiles: Sequence[Tile], legend_title: str) -> Surface | None:
     down = {span: (100 - y.at(span[0]), 100 - y.at(span[1])) for span in {tile.age for tile in tiles}}
     paths = defaultdict(list)
     for period, age, rate in tiles:
-        colour = SUPPRESSED if rate is None else shades[bisect_right(cuts, rate)] if rate else NO_EVENTS
+        colour = SUPPRESSED if rate is None else shades[bisect_right(cuts, rate)] if rate or not log else NO_EVENTS
         (left, right), (bottom, top) = across[period], down[age]
         paths[colour].append(f"M{left:g} {bottom:g}H{right:g}V{top:g}H{left:g}Z")
     keys = [(NO_EVENTS, "no events"), *zip(shades, labels, strict=True), (SUPPRESSED, "suppressed")]
