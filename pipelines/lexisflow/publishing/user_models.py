@@ -11,6 +11,7 @@ import sqlglot
 from sqlglot import exp
 
 from lexisflow.core.errors import Problem, StudyError, raise_if_any, suggestion
+from lexisflow.engines.parsing import parse_statements
 from lexisflow.publishing.sandbox import UserModel, build_model
 from lexisflow.study.definition import Study
 from lexisflow.workflow.step import Step
@@ -101,15 +102,17 @@ def _read(path: Path, builders: Mapping[str, str]) -> UserModel:
 
 def _parse(text: str) -> exp.Query:
     try:
-        parsed = sqlglot.parse(text, read="duckdb")
+        parsed = parse_statements(text)
     except sqlglot.ParseError as error:
         first = error.errors[0] if error.errors else {}
         place = f"line {first['line']}" if first.get("line") else ""
         cause = f"the SQL cannot be read near '{first.get('highlight', '')}'"
         raise StudyError(Problem(cause, "Correct the SQL.", place=place)) from None
-    except (sqlglot.TokenError, RecursionError):
+    except RecursionError:
+        raise StudyError(Problem("the SQL is nested too deeply", "Flatten it, or split it into two models.")) from None
+    except sqlglot.TokenError:
         raise StudyError(Problem("the SQL cannot be read", "Look for an unclosed quote or comment.")) from None
-    statements = [node for node in parsed if node and not isinstance(node, exp.Semicolon)]
+    statements = [node for node in parsed if not isinstance(node, exp.Semicolon)]
     if len(statements) != 1 or not isinstance(statements[0], exp.Query):
         remedy = "Write one SELECT; its rows become the table. Put a PIVOT inside one: select * from (pivot ...)."
         raise StudyError(Problem("a model must be a single SELECT", remedy))

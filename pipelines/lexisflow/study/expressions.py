@@ -10,6 +10,7 @@ from sqlglot import TokenType, exp
 from lexisflow.core.errors import suggestion
 from lexisflow.core.limits import MOST_EXPRESSION_CHARACTERS, MOST_EXPRESSION_DEPTH
 from lexisflow.core.section import Invalid
+from lexisflow.engines.parsing import parse_statements
 
 # A list of what is allowed, since DuckDB also has scalar functions that read settings, the clock or chance.
 _FUNCTIONS = """
@@ -83,7 +84,7 @@ def _read(text: str) -> exp.Expr:
         return exp.column(text, quoted=True)
     could_be_name = bool(_WORDS.fullmatch(text)) and not _OPERATOR_WORD.search(text)
     try:
-        trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree is not None]
+        trees = parse_statements(text)
     except RecursionError:
         raise _too_deep() from None
     except sqlglot.errors.SqlglotError as error:
@@ -111,7 +112,7 @@ def _refuse_what_is_not_scalar(tree: exp.Expr) -> None:
     depths = {id(tree): 1}
     for node in tree.walk():
         depth = depths.setdefault(id(node), depths.get(id(node.parent), 0) + 1)
-        if depth > MOST_EXPRESSION_DEPTH:
+        if depth > MOST_EXPRESSION_DEPTH and not isinstance(node, exp.Column | exp.Identifier | exp.Literal):
             raise _too_deep()
         if isinstance(node, _CLOCKS):
             raise Invalid("the result would depend on the day of the run", "Write the date: date '2020-12-31'.")
