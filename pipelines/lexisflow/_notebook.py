@@ -10,6 +10,8 @@ from lexisflow.core.errors import suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lexisflow.orchestration.definitions import Definitions
+
 
 class Results(Mapping[str, "pd.DataFrame"]):
     """The tables of one published run, as frames: `results["smr_by_sex"]`, `results["audit.flow"]`.
@@ -74,6 +76,19 @@ def run(study: str | os.PathLike[str], out: str | os.PathLike[str] | None = None
 
     folder = default_out(Path(study)) if out is None else Path(out)
     return Results(run_study(load_study(Path(study)), folder, console=None if quiet else plain_console()))
+
+
+def definitions(
+    study: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, *, name: str | None = None
+) -> "Definitions":
+    """A study's assets, checks, job, schedule and sensor, for `dagster.Definitions.merge`.
+
+    `name` starts every asset's key and every other name, and defaults to the study's. `out` defaults to results,
+    beside the study, or to a folder in it where studies share a folder.
+    """
+    from lexisflow.orchestration.definitions import hosted_definitions
+
+    return hosted_definitions(Path(study), None if out is None else Path(out), name)
 
 
 def read(results: str | os.PathLike[str]) -> Results:

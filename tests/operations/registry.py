@@ -3,9 +3,13 @@
 import re
 import subprocess
 import sys
+from contextlib import closing
+from uuid import uuid4
 
 from lexisflow.commands.main import exit_status
+from lexisflow.orchestration.session import Session, all_steps
 from lexisflow.publishing.reading import open_published
+from lexisflow.study.load import load_study
 
 COHORT = """\
 [cohort]
@@ -75,6 +79,14 @@ class Registry:
 
     def run(self, *options):
         return exit_status(["run", str(self.study), *map(str, options)])
+
+    def publish(self):
+        """As `run`, without the second that Dagster takes. Gives each step's result."""
+        study = load_study(self.study)
+        with closing(Session(study, all_steps(study), self.out)) as session:
+            results = {result.step.name: result for result in session.settle(session.runner.steps)}
+            session.publish(str(uuid4()))
+        return results
 
     def start(self, *options, prelude="", **keys):
         """`lexisflow run` as a process of its own, which first runs `prelude`."""

@@ -4,10 +4,10 @@ import dagster as dg
 import pytest
 
 from lexisflow.core.errors import Problem
-from lexisflow.orchestration.assets import dagster_name
+from lexisflow.orchestration.assets import Naming, dagster_name
 from lexisflow.orchestration.automation import Sighting, look
-from lexisflow.orchestration.definitions import JOB, study_definitions
-from lexisflow.orchestration.session import all_steps
+from lexisflow.orchestration.definitions import study_definitions
+from lexisflow.orchestration.session import JOB, all_steps
 from lexisflow.study.load import load_study
 from lexisflow.workflow.step import Check, Verdict
 from tests.operations.registry import GROUPED
@@ -32,7 +32,7 @@ def definitions(registry, **changes):
     """With `changes` made to the step results.person_time."""
     study = load_study(registry.study)
     steps = [replace(s, **changes) if s.name == "results.person_time" else s for s in all_steps(study)]
-    return study_definitions(study, steps, registry.out)
+    return study_definitions(study, steps, registry.out, Naming("heart", shared=False))
 
 
 def materialise(defs, instance, *keys):

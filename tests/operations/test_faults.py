@@ -11,8 +11,8 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from lexisflow.publishing import swap
 from lexisflow.report import html
+from lexisflow.workflow import placing
 from tests.operations.registry import COHORT, Registry
 
 
@@ -35,6 +35,7 @@ def recovers(registry, people=104):
     assert registry.run("--quiet") == 0
     assert registry.people() == people
     assert registry.report.is_file()
+    assert not (registry.out / placing.STAGING).exists()
     assert sorted(path.name for path in registry.out.glob("private-work/*") if path.is_dir()) in (
         [],
         ["intake"],
@@ -84,7 +85,7 @@ def test_a_file_that_cannot_be_replaced_as_on_windows_leaves_both_old(due, monke
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", refuse)
-        patch.setattr(swap, "RETRY_SECONDS", (0,))
+        patch.setattr(placing, "RETRY_SECONDS", (0,))
         assert due.run() == 1
     assert f"{held} cannot be replaced" in capsys.readouterr().err
     assert due.people() == 100
@@ -126,7 +127,7 @@ for owner, name in {points}:
 """
 STEPS = "[(Ledger, 'record')]"
 PUBLISHING = (
-    "[(macros, 'install_macros'), (html, 'write_report'), (shutil, 'copy2'), "
+    "[(macros, 'install_macros'), (html, 'write_report'), (shutil, 'copyfile'), "
     "(pathlib.Path, 'rename'), (pathlib.Path, 'replace')]"
 )
 

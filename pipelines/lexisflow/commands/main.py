@@ -58,7 +58,9 @@ def cli() -> None:
 def exit_status(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, printing what went wrong. Only a fault in lexisflow itself raises."""
     try:
-        status = cli.main(arguments, prog_name="lexisflow", standalone_mode=False)
+        # On Windows click expands wildcards and %names% as a shell would, which must not happen to a query.
+        expand = sys.argv[1:2] != ["sql"]
+        status = cli.main(arguments, prog_name="lexisflow", standalone_mode=False, windows_expand_args=expand)
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -92,7 +94,8 @@ def main() -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            # A file or a pipe would otherwise get the system's code page, which lacks most of the world's letters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     status = exit_status()
     gc.freeze()
     sys.exit(status)

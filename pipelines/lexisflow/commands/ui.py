@@ -24,12 +24,15 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
     envvar="DAGSTER_HOME",
     help="Where Dagster keeps its history.  [default: DAGSTER_HOME, or .lexisflow-ui beside the first STUDY]",
 )
-def command(studies: tuple[Path, ...], port: int, out: Path | None, home: Path | None) -> None:
+@click.option(
+    "--on-failure", metavar="COMMAND", help="A shell command to run for each failed run, with its errors as input."
+)
+def command(studies: tuple[Path, ...], port: int, out: Path | None, home: Path | None, on_failure: str | None) -> None:
     """Watch and run studies in Dagster's web interface, and run their schedules.
 
     Each STUDY is a study file or a folder of them. Only this machine can connect. Ctrl-C stops it.
     """
-    locations = find_locations(studies, out)
+    locations = find_locations(studies, out, on_failure)
     for location in locations:
         click.echo(printable(f"{location.name}: {location.study} publishes to {location.out}"))
         try:

@@ -52,21 +52,25 @@ class Database:
         return self.connection.execute(sql_text(query), parameters or None)
 
     def rows(self, query: Sql, parameters: Sequence[object] = ()) -> list[tuple[Any, ...]]:
-        self.recorder.record(query, sql_text)
-        return self.execute(query, parameters).fetchall()
+        return self.execute(self.recorder.record(query, sql_text), parameters).fetchall()
 
     def value(self, query: Sql, parameters: Sequence[object] = ()) -> Any:
         return self.execute(query, parameters).fetchall()[0][0]
 
     def frame(self, query: Sql, parameters: Sequence[object] = ()) -> "pd.DataFrame":
-        self.recorder.record(query, sql_text)
-        return self.execute(query, parameters).df()
+        return self.execute(self.recorder.record(query, sql_text), parameters).df()
 
     def column_types(self, query: Sql) -> dict[str, str]:
         return {row[0]: row[1] for row in self.execute(f"describe {sql_text(query)}").fetchall()}
 
     def columns(self, name: str) -> dict[str, str]:
         return self.column_types(f"select * from {table_sql(name)}")
+
+    def contents(self, name: str) -> str:
+        """A mark of a table's columns and rows, whatever the rows' order."""
+        # Hashed twice, since the sum of plain hashes could miss two values that change places.
+        total = self.value(f"select sum(hash(hash(*columns(*)))) from {table_sql(name)}")
+        return f"{self.columns(name)} {total}"
 
     def kind_of(self, name: str) -> str | None:
         """`table`, `view`, or None when there is no such thing."""
@@ -89,8 +93,7 @@ class Database:
             self.execute(f"create schema if not exists {identifier(schema)}")
         kind = "view" if storage in ("view", "shared") else "table"
         opening = f"CREATE OR REPLACE {kind.upper()} {table_sql(name)} AS\n"
-        self.recorder.record(query, lambda shown: opening + sql_text(shown))
-        create = opening + sql_text(query)
+        create = self.recorder.record(query, lambda shown: opening + sql_text(shown))
         try:
             self.execute(create)
         except duckdb.CatalogException:

@@ -167,7 +167,7 @@ class SparkEngine:
         if count > _ROWS_IN_AN_UPLOAD and self._is_local:
             path = self._scratch / f"{view_name(name)}.parquet"
             self.db.execute(f"copy ({query}) to {literal(str(path))} (format parquet)")
-            rows = session.read.parquet(f"file://{path.absolute()}")
+            rows = session.read.parquet(f"file:///{path.absolute().as_posix().removeprefix('/')}")
         elif count > _ROWS_IN_AN_UPLOAD:
             # A cluster cannot see this machine's files.
             import pyarrow as pa

@@ -62,12 +62,12 @@ class Recorder:
         finally:
             self.transcript = before
 
-    def record(self, query: Sql, written: Callable[[Sql], str], *remarks: str) -> None:
-        """`written` gives the statement that the engine makes of a query."""
-        if self.transcript is None:
-            return
-        if isinstance(query, str):
-            self.transcript.add(written(query), (), remarks)
-        else:
+    def record(self, query: Sql, written: Callable[[Sql], str], *remarks: str) -> str:
+        """Gives the statement to run, which is what `written` makes of the query."""
+        statement = written(query)
+        if self.transcript and isinstance(query, str):
+            self.transcript.add(statement, (), remarks)
+        elif self.transcript and not isinstance(query, str):
             private = any(node.meta_get(_WITHHELD) for node in query.walk())
-            self.transcript.add(written(query.transform(_blanked) if private else query), files_of(query), remarks)
+            self.transcript.add(written(query.transform(_blanked)) if private else statement, files_of(query), remarks)
+        return statement

@@ -1,20 +1,24 @@
 """An asset for each step and an asset check for each check.
 
-The assets of a stage share one op, which can be run in part. That costs far less than an op for each.
+A study's assets share one op, which can be run in part. So a run holds its lock, its database and its engine from
+the first step to the last under any executor, and Dagster has no values to pass between steps.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import get_args
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import dagster as dg
 
+from lexisflow.engines.models import SQL_FOLDER
 from lexisflow.orchestration.metadata import publication_metadata, step_metadata
 from lexisflow.orchestration.session import Session
 from lexisflow.publishing import drift
 from lexisflow.publishing.publish import PUBLISHED
 from lexisflow.workflow.runner import StepResult, digest
-from lexisflow.workflow.step import Stage, Step
+from lexisflow.workflow.step import Step
 
 Event = dg.MaterializeResult | dg.AssetCheckResult
 
@@ -25,119 +29,107 @@ def dagster_name(name: str) -> str:
     return name if plain == name else f"{plain}_{digest(name)[:6]}".lstrip("_")
 
 
-def asset_key(prefix: str, step_name: str) -> dg.AssetKey:
-    return dg.AssetKey([prefix, *map(dagster_name, step_name.split("."))])
+@dataclass(frozen=True)
+class Naming:
+    """`prefix` starts every asset's key. In a `shared` code location it starts every other name too."""
+
+    prefix: str
+    shared: bool
+
+    def key(self, step_name: str) -> dg.AssetKey:
+        return dg.AssetKey([self.prefix, *map(dagster_name, step_name.split("."))])
+
+    def of(self, name: str) -> str:
+        return f"{self.prefix}_{name}" if self.shared else name
 
 
-def study_assets(prefix: str, steps: Sequence[Step]) -> list[dg.AssetsDefinition]:
-    """`prefix` starts every key, so that several studies can share an instance."""
-    stages = {stage: [step for step in steps if step.stage == stage] for stage in get_args(Stage)}
-    return [
-        *(_stage_assets(prefix, stage, members) for stage, members in stages.items() if members),
-        _published_asset(prefix, steps),
-    ]
-
-
-def _spec(prefix: str, step: Step) -> dg.AssetSpec:
-    return dg.AssetSpec(
-        asset_key(prefix, step.name),
-        deps=[asset_key(prefix, name) for name in step.inputs],
-        description=step.description,
-        group_name=step.stage,
-        code_version=digest(step.recipe)[:12],
-        kinds={"sql"} if step.files else {"python"} if step.stage == "analyses" else None,
+def study_assets(
+    naming: Naming, steps: Sequence[Step], new_session: Callable[[], Session], freshness: dg.FreshnessPolicy | None
+) -> dg.AssetsDefinition:
+    read = {name for step in steps for name in step.inputs}
+    published = dg.AssetSpec(
+        naming.key(PUBLISHED),
+        deps=[naming.key(step.name) for step in steps if step.name not in read],
+        description="study.duckdb and report.html, replaced only when every step is current and checked.",
+        group_name=naming.of("publishing"),
+        kinds={"duckdb"},
+        freshness_policy=freshness,
         skippable=True,
     )
-
-
-def _stage_assets(prefix: str, stage: str, steps: Sequence[Step]) -> dg.AssetsDefinition:
-    names = {asset_key(prefix, step.name): step.name for step in steps}
     checks = [
         dg.AssetCheckSpec(
-            dagster_name(check.name),
-            asset=asset_key(prefix, step.name),
-            description=check.description,
-            blocking=True,
+            dagster_name(check.name), asset=naming.key(step.name), description=check.description, blocking=True
         )
         for step in steps
         for check in step.checks
     ]
 
     @dg.multi_asset(
-        name=f"build_{stage}",
-        specs=[_spec(prefix, step) for step in steps],
-        check_specs=checks,
+        name=naming.of("build"),
+        specs=[*(_spec(naming, step) for step in steps), published],
+        check_specs=[*checks, dg.AssetCheckSpec(drift.CHECK, asset=published.key, description=drift.DESCRIPTION)],
         can_subset=True,
-        required_resource_keys={"session"},
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[Event]:
-        keys = {
-            *context.selected_asset_keys,
-            *(check.asset_key for check in context.selected_asset_check_keys),
-        }
-        yield from _guarded(context, _settle(context, prefix, [names[key] for key in keys]))
+        session = new_session()
+        yield from _guarded(session, _run(context, naming, session))
 
     return build
 
 
-def _published_asset(prefix: str, steps: Sequence[Step]) -> dg.AssetsDefinition:
-    key = asset_key(prefix, PUBLISHED)
-    read = {name for step in steps for name in step.inputs}
-    last = [step for step in steps if step.name not in read]
+def _spec(naming: Naming, step: Step) -> dg.AssetSpec:
+    return dg.AssetSpec(
+        naming.key(step.name),
+        deps=[naming.key(name) for name in step.inputs],
+        description=step.description,
+        metadata=_links(step),
+        group_name=naming.of(step.stage),
+        code_version=digest(step.recipe)[:12],
+        kinds={"sql"} if step.files else {"python"} if step.stage == "analyses" else None,
+        skippable=True,
+    )
 
-    def publish(context: dg.AssetExecutionContext) -> Iterator[Event]:
-        session: Session = context.resources.session
-        # Whatever was selected, everything stale is rebuilt first.
-        yield from _settle(context, prefix, [step.name for step in session.steps])
+
+def _links(step: Step) -> dict[str, Any]:
+    paths = [SQL_FOLDER.parent / file for file in step.files]
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        links: list[Any] = [dg.LocalFileCodeReference(file_path=str(p), line_number=1, label=p.name) for p in paths]
+        return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=links)} if links else {}
+
+
+def _run(context: dg.AssetExecutionContext, naming: Naming, session: Session) -> Iterator[Event]:
+    assets, checks = context.selected_asset_keys, context.selected_asset_check_keys
+    keys, published = {*assets, *(check.asset_key for check in checks)}, naming.key(PUBLISHED)
+    # Whatever was selected, everything stale is rebuilt before anything is published.
+    for result in session.settle(s.name for s in session.steps if published in keys or naming.key(s.name) in keys):
+        yield from _step_events(context, naming.key(result.step.name), result, session)
+    if published in assets:
         done = session.publish(context.run.run_id)
         version = dg.DataVersion(done.fingerprint)
-        yield dg.MaterializeResult(asset_key=key, metadata=publication_metadata(done), data_version=version)
+        yield dg.MaterializeResult(asset_key=published, metadata=publication_metadata(done), data_version=version)
+    if dg.AssetCheckKey(published, drift.CHECK) in checks:
+        moved = done.drift if published in assets else session.drift()
         yield dg.AssetCheckResult(
-            asset_key=key,
+            asset_key=published,
             check_name=drift.CHECK,
-            passed=done.drift.plausible,
-            description=done.drift.summary,
+            passed=moved.plausible,
+            description=moved.summary,
             severity=dg.AssetCheckSeverity.WARN,
         )
 
-    spec = dg.AssetSpec(
-        key,
-        deps=[asset_key(prefix, step.name) for step in last],
-        description="study.duckdb and report.html, replaced only when every step is current and checked.",
-        group_name="publishing",
-        kinds={"duckdb"},
-    )
 
-    @dg.multi_asset(
-        name="publish",
-        specs=[spec],
-        check_specs=[dg.AssetCheckSpec(drift.CHECK, asset=key, description=drift.DESCRIPTION)],
-        required_resource_keys={"session"},
-    )
-    def published(context: dg.AssetExecutionContext) -> Iterator[Event]:
-        yield from _guarded(context, publish(context))
-
-    return published
-
-
-def _settle(context: dg.AssetExecutionContext, prefix: str, names: Iterable[str]) -> Iterator[Event]:
-    session: Session = context.resources.session
-    for result in session.settle(names):
-        key, version = asset_key(prefix, result.step.name), result.fingerprint
-        # Without a history nobody will see the metadata, and previews take time.
-        metadata = step_metadata(result, session.db) if context.instance.is_persistent else {}
-        for warning in result.built.warnings if context.instance.is_persistent else ():
-            context.log.warning(f"{result.step.name}: {warning}")
-        if key in context.selected_asset_keys:
-            yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion(version))
-        elif not result.reused:
-            # It was not selected, but it was stale and something selected needs it.
-            tags = {"dagster/data_version": version}
-            context.log_event(dg.AssetMaterialization(key, metadata=metadata, tags=tags))
-        yield from _check_results(context, key, result)
-
-
-def _check_results(context: dg.AssetExecutionContext, key: dg.AssetKey, result: StepResult) -> Iterator[Event]:
+def _step_events(
+    context: dg.AssetExecutionContext, key: dg.AssetKey, result: StepResult, session: Session
+) -> Iterator[Event]:
+    metadata = step_metadata(result, session.db) if session.has_history else {}
+    for warning in result.built.warnings if session.has_history else ():
+        context.log.warning(f"{result.step.name}: {warning}")
+    if key in context.selected_asset_keys:
+        yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion(result.fingerprint))
+    elif not result.reused:
+        # It was not selected, but it was stale and something selected needs it.
+        tags = {"dagster/data_version": result.fingerprint}
+        context.log_event(dg.AssetMaterialization(key, metadata=metadata, tags=tags))
     for name, verdict in result.verdicts.items():
         check = dg.AssetCheckKey(key, dagster_name(name))
         text = "\n".join([verdict.summary, *(problem.text(with_cells=False) for problem in verdict.problems)])
@@ -147,11 +139,9 @@ def _check_results(context: dg.AssetExecutionContext, key: dg.AssetKey, result: 
             context.log_event(dg.AssetCheckEvaluation(key, check.name, verdict.passed, description=text))
 
 
-def _guarded(context: dg.AssetExecutionContext, events: Iterator[Event]) -> Iterator[Event]:
+def _guarded(session: Session, events: Iterator[Event]) -> Iterator[Event]:
     """Dagster stores an error's text and those of its causes, so it is given a new one that has neither."""
-    session: Session = context.resources.session
-    if session.failure:
-        raise dg.Failure("An earlier step failed.", allow_retries=False)
+    message = ""
     try:
         yield from events
     except dg.DagsterExecutionInterruptedError:
@@ -159,6 +149,7 @@ def _guarded(context: dg.AssetExecutionContext, events: Iterator[Event]) -> Iter
         raise
     except (Exception, KeyboardInterrupt) as error:
         message = session.fail(error)
-    else:
-        return
-    raise dg.Failure(message, allow_retries=False)
+    finally:
+        message = session.close() or message
+    if message:
+        raise dg.Failure(message, allow_retries=False)

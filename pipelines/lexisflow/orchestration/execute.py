@@ -34,6 +34,8 @@ def run_study(study: Study, out: Path, *, console: "Console | None" = None) -> P
         # Dagster leaves SIGTERM handled as SIGINT was, which in a background job means ignored.
         if current_thread() is main_thread() and (handler := signal.getsignal(signal.SIGTERM)) is not None:
             stack.callback(signal.signal, signal.SIGTERM, handler)
+        # For when Dagster is interrupted between two steps, and so never returns to the op.
+        stack.callback(session.close)
         try:
             _execute(session)
         except Exception as error:
@@ -51,12 +53,14 @@ def run_study(study: Study, out: Path, *, console: "Console | None" = None) -> P
 def _execute(session: Session) -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     # Imported late, so that a faulty study is refused at once.
-    from lexisflow.orchestration.definitions import JOB, study_definitions
-    from lexisflow.orchestration.instance import run_instance
+    import dagster as dg
 
-    job = study_definitions(session.study, session.steps, session.out, session=session).resolve_job_def(JOB)
+    from lexisflow.orchestration.definitions import session_job
+
+    job = session_job(session)
+    session.has_history = bool(os.environ.get("DAGSTER_HOME"))
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-    with run_instance() as instance:
+    with dg.DagsterInstance.get() if session.has_history else dg.DagsterInstance.ephemeral() as instance:
         result = job.execute_in_process(run_config=quiet, instance=instance, raise_on_error=False)
     if not result.success and not session.failure:
         errors = [getattr(event.event_specific_data, "error", None) for event in result.all_events]

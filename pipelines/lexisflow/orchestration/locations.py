@@ -9,6 +9,8 @@ from pathlib import Path
 
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.orchestration.session import asset_prefix, default_out
+from lexisflow.publishing.history import current_run
+from lexisflow.study.operation import study_name
 from lexisflow.workflow.runner import digest
 
 # Matched on the text, so that a study with a syntax error is still found and its error shown.
@@ -20,9 +22,10 @@ class Location:
     name: str
     study: Path
     out: Path
+    on_failure: str | None = None
 
 
-def find_locations(paths: Sequence[Path], out: Path | None = None) -> list[Location]:
+def find_locations(paths: Sequence[Path], out: Path | None = None, on_failure: str | None = None) -> list[Location]:
     studies = list(dict.fromkeys(study.resolve() for path in paths for study in _studies_in(path)))
     names = {study: asset_prefix(study) for study in studies}
     uses = Counter(name.lower() for name in names.values())
@@ -33,8 +36,20 @@ def find_locations(paths: Sequence[Path], out: Path | None = None) -> list[Locat
             name = f"{name}_{digest(str(study))[:6]}"
         shared = len(studies) > 1 if out else neighbours[study.parent] > 1
         folder = out.resolve() if out else default_out(study)
-        locations.append(Location(name, study, folder / name if shared else folder))
+        locations.append(Location(name, study, folder / name if shared else folder, on_failure))
     return locations
+
+
+def hosted_out(study: Path) -> Path:
+    """Studies in one folder must not publish over each other, and one that has published stays where it did."""
+    out = default_out(study).resolve()
+    own = out / asset_prefix(study)
+    if current_run(own):
+        return own
+    if not any(_is_study(file) for file in study.parent.glob("*.toml") if file.name != study.name):
+        return out
+    last = current_run(out)
+    return out if last and last.study_name == study_name(study) else own
 
 
 def _studies_in(path: Path) -> Iterator[Path]:
@@ -62,7 +77,7 @@ def write_workspace(locations: Sequence[Location], folder: Path) -> Path:
     entries = []
     for location in locations:
         module = folder / f"study_{digest(location.name)[:12]}.py"
-        arguments = f"{str(location.study)!r}, {str(location.out)!r}, {location.name!r}"
+        arguments = f"{str(location.study)!r}, {str(location.out)!r}, {location.name!r}, {location.on_failure!r}"
         module.write_text(
             f"from lexisflow.orchestration.definitions import load_definitions\n\n"
             f"defs = load_definitions({arguments})\n",

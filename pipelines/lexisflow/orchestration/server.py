@@ -19,12 +19,14 @@ from lexisflow.core.errors import RunError
 from lexisflow.engines.models import SQL_FOLDER
 from lexisflow.intake.source import Source
 from lexisflow.orchestration.locations import Location, write_workspace
+from lexisflow.orchestration.session import JOB
 from lexisflow.publishing.user_models import models_folder
 from lexisflow.study.load import parse_study
 
 HOST = "127.0.0.1"
 # The wheel and the checkout both keep it beside sql/.
 INSTANCE_FILE = SQL_FOLDER.parent / "dagster.yaml"
+_LOCATION_TAG = "dagster/code_location"
 _POLL_SECONDS = 1
 _SHUTDOWN_SECONDS = 60
 _RELOAD = "mutation($name: String!) { reloadRepositoryLocation(repositoryLocationName: $name) { __typename } }"
@@ -34,7 +36,7 @@ def serve(locations: Sequence[Location], home: Path, port: int, on_ready: Callab
     """Returns when interrupted."""
     _require_free(port)
     with _own_home(home):
-        _prepare_instance(home)
+        _prepare_instance(home, [location.name for location in locations])
         workspace = write_workspace(locations, home / "locations")
         command = [sys.executable, "-m", "dagster", "dev", "--workspace", str(workspace)]
         command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
@@ -77,7 +79,7 @@ def _own_home(home: Path) -> Iterator[None]:
         lock.release()
 
 
-def _prepare_instance(home: Path) -> None:
+def _prepare_instance(home: Path, served: Sequence[str]) -> None:
     import dagster as dg
 
     if not any(home.glob("dagster.y*ml")):
@@ -95,10 +97,7 @@ def _prepare_instance(home: Path) -> None:
         # After a power cut these would stay "in progress" for ever, and hold up the queue.
         status = dg.DagsterRunStatus
         for run in instance.get_runs(dg.RunsFilter(statuses=[status.STARTING, status.STARTED, status.CANCELING])):
-            if (
-                run.job_code_origin
-                and str(home / "locations") in run.job_code_origin.repository_origin.code_pointer.describe()
-            ):
+            if _LOCATION_TAG in run.tags and (run.job_name == JOB or run.tags[_LOCATION_TAG] in served):
                 instance.report_run_failed(run, "lexisflow ui was stopped before this run ended.")
 
 

@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 import duckdb
 
@@ -17,7 +16,8 @@ from lexisflow.core.errors import RunError, StudyError
 from lexisflow.engines.database import Database
 from lexisflow.engines.engine import Engine
 from lexisflow.graph import study_steps
-from lexisflow.publishing.publish import Publication, publish
+from lexisflow.publishing.drift import Drift, compare_with_last_extract
+from lexisflow.publishing.publish import Publication, publish, run_record
 from lexisflow.publishing.user_models import model_steps
 from lexisflow.study.definition import Study
 from lexisflow.study.operation import study_name
@@ -36,6 +36,7 @@ from lexisflow.workflow.watcher import Watcher
 from lexisflow.workflow.workspace import Workspace
 
 ERROR_FILE = "last-error.txt"
+JOB = "run_study"
 
 
 def all_steps(study: Study) -> list[Step]:
@@ -59,20 +60,21 @@ class Session:
         self.watcher = watcher or Watcher()
         # The first error, whole. Dagster is given only the part that may be logged.
         self.failure: BaseException | None = None
+        # False when Dagster keeps nothing of the run, so that no time is spent on previews.
+        self.has_history = True
         self._damaged = False
         self._started_at = datetime.now(UTC)
         self._cleanup = ExitStack()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> str:
+        """Gives the text to log when this is the run's first failure: it may have left person-level rows behind."""
         try:
             self._cleanup.close()
         except Exception as error:
-            # Dagster only logs a failed teardown, and this one may have left person-level rows behind.
-            self.failure = self.failure or explained(error)
-            raise
+            if not self.failure:
+                self.failure = explained(error)
+                return loggable(self.failure)
+        return ""
 
     @cached_property
     def runner(self) -> Runner:
@@ -112,6 +114,10 @@ class Session:
     def publish(self, run_id: str) -> Publication:
         self.watcher.publishing()
         return publish(self.study, self.runner, self.out, run_id, self._started_at)
+
+    def drift(self) -> Drift:
+        """What publishing would find, without publishing."""
+        return compare_with_last_extract(run_record(self.study, self.runner, "", self._started_at), self.db, self.out)
 
     def fail(self, error: BaseException) -> str:
         """Keep the error, and give the text that may be logged."""

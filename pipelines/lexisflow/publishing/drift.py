@@ -38,9 +38,9 @@ def compare_with_last_extract(record: RunRecord, db: Database, out: Path) -> Dri
         try:
             with open_published(database) as earlier:
                 last = _extract(earlier.rows("select source, fingerprint, rows from meta.inputs"))
-                name, text = earlier.rows("select study_name, study_file from meta.run")[0]
+                name, text, fingerprint = earlier.rows("select study_name, study_file, fingerprint from meta.run")[0]
                 same = all(extract[source] == last[source] for source in extract.keys() & last.keys())
-                if same or name != study_name(record.study.path):
+                if same or fingerprint == record.fingerprint or name != study_name(record.study.path):
                     continue
                 before = _row_totals(last)
                 # A changed window or outcome is meant to move the totals.

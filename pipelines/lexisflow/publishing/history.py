@@ -1,6 +1,5 @@
 """Earlier published runs, each in a folder of its own under history/."""
 
-import os
 import re
 import shutil
 from contextlib import suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from lexisflow.core.errors import StudyError
 from lexisflow.publishing.reading import DATABASE, REPORT, open_published
+from lexisflow.workflow.placing import flush, keep_access
 
 HISTORY = "history"
 # Only folders named like this are ever listed or removed.
@@ -77,8 +77,9 @@ def archive(run: PublishedRun, staging: Path) -> None:
     # Copied, not linked: a client that has the old file open for writing could go on changing it.
     for name in (DATABASE, REPORT):
         if (out / name).is_file():
-            shutil.copy2(out / name, copy / name)
+            shutil.copyfile(out / name, copy / name)
             flush(copy / name)
+            keep_access(out / name, copy / name)
     target.parent.mkdir(exist_ok=True)
     copy.rename(target)
 
@@ -91,12 +92,3 @@ def prune(out: Path, keep: int, staging: Path) -> None:
         except OSError:
             # Open on Windows, or not ours to move. The next run tries again.
             continue
-
-
-def flush(path: Path) -> None:
-    """Without this, a power cut just after a rename can leave an empty file under the new name."""
-    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

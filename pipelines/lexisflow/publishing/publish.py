@@ -10,8 +10,9 @@ from lexisflow.publishing.reading import DATABASE, REPORT
 from lexisflow.publishing.swap import swap_in
 from lexisflow.publishing.writing import published_tables, write_database
 from lexisflow.study.definition import Study
-from lexisflow.workflow.area import scratch_folder
+from lexisflow.workflow.placing import staging_folder
 from lexisflow.workflow.runner import Runner, digest
+from lexisflow.workflow.software import software_fingerprint
 
 PUBLISHED = "published"
 # Lets the sensor tell whether the sources have changed without opening the database every few seconds.
@@ -34,14 +35,21 @@ def published_sources(out: Path) -> str | None:
     return path.read_text() if path.is_file() and (out / DATABASE).is_file() else None
 
 
-def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: datetime) -> Publication:
-    from lexisflow.report.html import write_report
-
+def run_record(study: Study, runner: Runner, run_id: str, started_at: datetime) -> RunRecord:
     if runner.pending(runner.steps):
         raise ValueError("a study is published only when all its steps are current")
     results = {name: runner.results[name] for name in runner.steps}
-    fingerprint = digest(study.text, [result.fingerprint for result in results.values()])
-    record = RunRecord(study, run_id, started_at, fingerprint, results)
+    # Of what was found, and not of the files: an extract of the same rows seldom has the same bytes or order.
+    contents = {name: runner.workspace.db.contents(name) for name in published_tables(results.values())}
+    steps = [(result.step.recipe, result.built.totals.get("rows")) for result in results.values()]
+    return RunRecord(study, run_id, started_at, digest(study.text, software_fingerprint(), steps, contents), results)
+
+
+def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: datetime) -> Publication:
+    from lexisflow.report.html import write_report
+
+    record = run_record(study, runner, run_id, started_at)
+    results = record.results
     db, earlier = runner.workspace.db, history.current_run(out)
     moved = drift.compare_with_last_extract(record, db, out)
     warnings = [(name, message) for name, result in results.items() for message in result.built.warnings]
@@ -56,7 +64,7 @@ def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: da
     tables = published_tables(results.values())
     small = [*provenance_tables(record), warnings_table(warnings), checks_table(checks)]
 
-    with scratch_folder(runner.workspace.folder / "staging") as staging:
+    with staging_folder(out) as staging:
         write_database(db, staging / DATABASE, tables, small)
         write_report(staging / DATABASE, staging / REPORT)
         runner.require_unchanged()

@@ -1,5 +1,6 @@
 """Runs a user's model in a database that holds only the tables it reads, and can reach no file."""
 
+import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
@@ -16,6 +17,9 @@ from lexisflow.workflow.area import scratch_folder
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.faults import explained
 from lexisflow.workflow.workspace import Workspace
+
+# Keywords and macros, of which DuckDB's list of functions does not tell.
+_UNSTEADY_WORDS = re.compile(r"\b(current_\w+|localtime\w*|ago|(table|using\s+)sample)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,14 @@ def build_model(model: UserModel, workspace: Workspace) -> Built:
     anew = {name: text for name, text in model.computed.items() if not text.endswith((f" {name}.", f".{name}."))}
     known = {**COMMON_COLUMNS, **inherited, **anew, **model.comments}
     doc = TableDoc(model.description, {name: known.get(name, f"Made by {model.path.name}.") for name in columns})
-    return Built(published={model.name: doc})
+    return Built({model.name: doc}, rows_digest=db.contents(model.name) if _is_unsteady(db, model.sql) else "")
+
+
+def _is_unsteady(db: Database, sql: str) -> bool:
+    """Whether the same tables may give other rows another time, because it reads the clock or draws lots."""
+    called = re.findall(r'(\w+)"?\s*\(', sql.lower())
+    unsteady = "select count(*) from duckdb_functions() where stability <> 'CONSISTENT' and function_name in ?"
+    return bool(_UNSTEADY_WORDS.search(sql) or (called and db.value(unsteady, [called])))
 
 
 @contextmanager

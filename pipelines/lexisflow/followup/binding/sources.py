@@ -1,7 +1,7 @@
 """A step for each source, and the way back from a row of it to the user's file."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from sqlglot import exp
 
@@ -14,6 +14,7 @@ from lexisflow.intake.source import Source
 from lexisflow.intake.use import Use
 from lexisflow.study.expressions import bare_column, columns_in
 from lexisflow.workflow.built import Built
+from lexisflow.workflow.runner import digest
 from lexisflow.workflow.step import Step
 from lexisflow.workflow.workspace import Workspace
 
@@ -61,6 +62,7 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
         # Imported here, so that listing a study's steps loads no reader.
         from lexisflow.engines.spark import SparkEngine
         from lexisflow.intake.load import load_source
+        from lexisflow.intake.unseen import changes_unseen
 
         workspace.db.execute("create schema if not exists sources")
         if isinstance(workspace.engine, SparkEngine) and source.on_cluster:
@@ -72,7 +74,10 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
             loaded = load_source(
                 workspace.db, source, folder=study.folder, table=name, private=workspace.folder, use=use
             )
-        return Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=asdict(loaded))
+        built = Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=asdict(loaded))
+        if changes_unseen(source, study.folder):
+            return replace(built, rows_digest=digest(workspace.db.contents(name), loaded.notes))
+        return built
 
     return Step(
         name,

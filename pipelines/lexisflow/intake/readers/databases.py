@@ -4,7 +4,8 @@ import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import duckdb
 
@@ -59,12 +60,18 @@ def read_duckdb(reading: Reading, path: Path) -> Staged:
         raise _refused(reading, "DuckDB", error) from None
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """To open it read-only. SQLite refuses a URI that names a server, so a share goes in the path: file:////host/."""
+    text = path.as_posix()
+    return f"file://{quote(os.fsencode(text if text.startswith('/') else f'/{text}'), safe='/:')}?mode=ro"
+
+
 def read_sqlite(reading: Reading, path: Path) -> Staged:
     """SQLite lets any cell have any type, so all go through text."""
     import pyarrow as pa
 
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as other:
+        with closing(sqlite3.connect(sqlite_uri(path.absolute()), uri=True)) as other:
             other.text_factory = lambda raw: raw.decode(errors="replace")
 
             def headings_of(query: str) -> list[str]:

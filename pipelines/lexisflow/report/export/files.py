@@ -9,6 +9,7 @@ from lexisflow.engines.spreadsheet import inert, inert_sql, write_csv
 from lexisflow.report.export.contents import CONTENTS_COLUMNS, contents
 from lexisflow.report.export.names import Names
 from lexisflow.report.published import Column, Published
+from lexisflow.workflow.placing import STAGING
 
 CONTENTS_FILE = "contents.csv"
 
@@ -44,4 +45,5 @@ def foreign_files(folder: Path) -> list[str]:
             ours = {CONTENTS_FILE, *(row[0] for row in rows if row)}
     except (OSError, ValueError, csv.Error):
         pass
-    return sorted(path.name for path in folder.iterdir() if path.name not in ours or path.is_dir())
+    held = (path for path in folder.iterdir() if path.name != STAGING)
+    return sorted(path.name for path in held if path.name not in ours or path.is_dir())

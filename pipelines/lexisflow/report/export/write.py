@@ -1,6 +1,5 @@
 """Chooses the tables, suppresses them if asked, and puts the export in place whole."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from lexisflow.core.tables import PERSON_TIME
 from lexisflow.engines.database import Database
 from lexisflow.report.disclosure.suppress import suppress
 from lexisflow.report.export.files import foreign_files, write_files
+from lexisflow.report.export.replacing import replacing_file, replacing_folder
 from lexisflow.report.export.workbook import write_workbook
 from lexisflow.report.lexis import LEXIS, add_lexis
 from lexisflow.report.published import Published
@@ -30,14 +30,12 @@ def export(
     if not (names := [name for name in names if name in published.tables]):
         cause = f"{listing(published.withheld)} cannot be checked for small counts, so there is nothing to export"
         raise StudyError(Problem(cause, "Choose other tables."))
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".export-", dir=target.parent) as scratch:
-        staged = Path(scratch) / "new"
-        if file_type == "xlsx":
+    if file_type == "xlsx":
+        with replacing_file(target) as staged:
             notes += write_workbook(published, names, staged)
-        else:
+    else:
+        with replacing_folder(target) as staged:
             write_files(published, names, staged, file_type)
-        _put_in_place(staged, target)
     return [f"Wrote {counted(len(names), 'table')} to {target}", *notes]
 
 
@@ -89,14 +87,3 @@ def _check_target(target: Path, file_type: str) -> None:
         raise refuse(cause, "Give --out a new or empty folder.")
     if blocked := next((parent for parent in target.parents if parent.is_file()), None):
         raise refuse(f"{blocked} is a file, not a folder", "Give --out another place.")
-
-
-def _put_in_place(staged: Path, target: Path) -> None:
-    if not target.is_dir():
-        staged.replace(target)
-        return
-    # The folder itself stays, with whatever permissions its owner gave it.
-    for earlier in target.iterdir():
-        earlier.unlink()
-    for written in staged.iterdir():
-        written.replace(target / written.name)
