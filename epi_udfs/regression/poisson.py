@@ -77,7 +77,7 @@ class PersonCells(NamedTuple):
 
 
 def clustered(design: Design, fit: Fit, batches: Iterable[PersonCells]) -> Fit:
-    """With the sandwich variance that takes people as the units, times n / (n - 1). Nobody is in two batches.
+    """With the HC0 sandwich variance that takes people as the units. Nobody is in two batches.
 
     statsmodels would need a row of the design for each person in each cell.
     """
@@ -95,17 +95,23 @@ def clustered(design: Design, fit: Fit, batches: Iterable[PersonCells]) -> Fit:
     # The people's scores sum to 0, so there is no variance to see unless they outnumber the terms.
     if people <= influence.shape[1]:
         return replace(fit, spread=fit.spread * np.nan, robust=True, dispersion=np.nan)
-    return replace(fit, spread=fit.spread @ root.T * np.sqrt(people / (people - 1)), robust=True)
+    return replace(fit, spread=fit.spread @ root.T, robust=True)
 
 
-def misfit(fit: Fit) -> ChiSquare:
-    """Pearson's statistic on the cells with enough fitted events, each counting for 1 less its leverage."""
+def misfit(fit: Fit, groups: np.ndarray | None = None) -> ChiSquare:
+    """Pearson's statistic on the cells with enough fitted events, each counting for 1 less its leverage.
+
+    With `groups`, on the cells summed within them.
+    """
     cells, mean = _fitted(fit)
-    weights = cells.mean_slope(fit.predictor) ** 2 / mean
-    whitened = rank_of(scaled := fit.reduced.matrix * np.sqrt(weights)[:, None])
-    leverage = np.sum((scaled[:, whitened.kept] @ whitened.whitener) ** 2, axis=1)
+    scaled = fit.reduced.matrix * (cells.mean_slope(fit.predictor) / np.sqrt(mean))[:, None]
+    rank = rank_of(scaled)
+    leverage = np.sum((scaled[:, rank.kept] @ rank.whitener) ** 2, axis=1)
+    group = np.arange(len(mean)) if groups is None else groups[fit.reduced.rows]
+    events, mean, leverage = (np.bincount(group, values) for values in (cells.events, mean, leverage))
     full = mean >= FULL_CELL
-    return ChiSquare(float(np.sum(((cells.events - mean) ** 2 / mean)[full])), round(np.sum(1 - leverage[full])))
+    statistic = np.sum((events - mean)[full] ** 2 / mean[full])
+    return ChiSquare(float(statistic), round(np.sum(np.maximum(1 - leverage[full], 0))))
 
 
 def empty_share(fit: Fit) -> float:

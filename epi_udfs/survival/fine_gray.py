@@ -9,6 +9,8 @@ from epi_udfs.survival.cox import HazardsFit, fit_hazards
 from epi_udfs.survival.risk_sets import RiskSets, running_total
 from epi_udfs.survival.timeline import Timeline
 
+_FEW_AT_RISK, _MANY_TIMES_MORE = 30, 4
+
 
 class RiskSetExhausted(ValueError):
     """Everybody at risk had an event before others entered, so the weights are undefined."""
@@ -40,6 +42,18 @@ class _Subdistribution(Timeline):
 def _remaining(values: np.ndarray) -> np.ndarray:
     """Sums from each row to the last, and then a row of zeros."""
     return running_total(values[::-1])[::-1]
+
+
+def thin_until(start: np.ndarray, stop: np.ndarray, cause: np.ndarray) -> int | None:
+    """The last time of a competing event among few people, with many still to enter. None if there is none.
+
+    Such a person stays in every later risk set, with the weight of all the later entrants that they stand for.
+    """
+    sets = RiskSets.from_episodes(start, stop, cause, causes=2)
+    still_to_come = np.maximum.accumulate(sets.at_risk[::-1])[::-1]
+    thin = (sets.at_risk < _FEW_AT_RISK) & (still_to_come > _MANY_TIMES_MORE * sets.at_risk)
+    times = np.intersect1d(sets.time[thin], stop[cause == 2])
+    return int(times[-1]) if len(times) else None
 
 
 def fit_fine_gray(

@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.declaring import completed
+from lexisflow.analyses.doubts import doubt_repeated_events
 from lexisflow.core.cautions import unsettled
 from lexisflow.core.declared import Table
 from lexisflow.core.errors import Problem, StudyError
@@ -25,7 +26,7 @@ def study_steps(study: Study) -> list[Step]:
     row_inputs = [name for name in plan.steps if name == "counted_events" or name.startswith("scales.")]
     plan.stage = "analyses"
     for name, analysis in study.analyses.items():
-        _add_analysis(plan, name, analysis, row_inputs if analysis.reads_rows else [])
+        _add_analysis(plan, name, analysis, row_inputs)
     return [_accepting(step, study.accept) if study.accept else step for step in plan.steps.values()]
 
 
@@ -47,6 +48,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
         try:
             _refuse_to_fetch_from_a_cluster(study, analysis)
             tables = analysis.run(data)
+            doubt_repeated_events(data, analysis)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)
             raise StudyError(*placed) from None
@@ -61,7 +63,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             declared = completed(analysis, outline, declarations.get(suffix, Table()), result.frame.columns)
             comments = {name: column.meaning for name, column in declared.columns.items()}
             published[f"results.{name}{suffix}"] = TableDoc(result.description, comments, asdict(declared))
-        return Built(published, tuple(data.warnings), doubts=data.doubts)
+        return Built(published, unsettled(data.warnings, analysis.accept), doubts=data.doubts)
 
     untabulated = {key: covariate.value for key, covariate in study.covariates.items() if not covariate.tabulate}
     plan.add(
@@ -74,6 +76,6 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
 
 
 def _refuse_to_fetch_from_a_cluster(study: Study, analysis: Analysis) -> None:
-    if analysis.fetches_rows and any(s.on_cluster for s in study.sources().values()):
+    if analysis.fetches_rows and study.outline.on_cluster:
         cause = f"'{analysis.kind}' needs person-level rows, and those of a cluster's own tables never leave it"
         raise StudyError(Problem(cause, "Use a Poisson model on narrow bands, or run this on a local extract."))

@@ -144,3 +144,37 @@ def test_a_cohort_loses_the_ages_below_its_breaks_aloud(tmp_path):
     assert run.rows("select age_from, age_to, rate from results.x") == near((40, 68, 1000 / 15 * 14 / 36))
     assert warned(run, "no weight in the standard", "7 person-years and 1 event")
     assert warned(run, "ends at 68", "whole weight")
+
+
+def test_strata_are_standardised_on_as_well_as_age(tmp_path):
+    rates = {("F", 40): 1, ("F", 50): 2, ("M", 40): 4, ("M", 50): 9}
+    years = {"low": (9000, 3000, 1000, 2000), "high": (1000, 2000, 9000, 7000)}
+    cells = pd.DataFrame(
+        [(job, *cell, n, n * rates[cell] // 1000) for job in years for cell, n in zip(rates, years[job], strict=True)],
+        columns=["job", "sex", "age", "years", "deaths"],
+    )
+    reference = 'source = "r.csv"\nage = "age"\nmatch = { sex = "sex" }\nrates = { death = "rate" }\nper = 2000'
+    analyses = """
+        own = { kind = "direct_standardization", by = "job", strata = "sex" }
+        given = { kind = "direct_standardization", by = "job", strata = "sex", standard = [3, 1] }
+    """
+    table = "sex,age,rate,people\n" + "".join(f"{sex},{age},{rate},{rate}\n" for (sex, age), rate in rates.items())
+    more = f'[reference]\n{reference}\npopulation = "people"'
+    run = grouped(tmp_path, cells, analyses, covariates=["job", "sex"], more=more, r=table)
+    assert run.rows("select rate, cmf from results.own") == near(*[(141 / 34, 2)] * 2)
+    assert run.rows("select rate, cmf from results.given") == near(*[((3 * 2.5 + 5.5) / 4, 2)] * 2)
+    high = cells[cells["job"] == "high"]
+    limits = np.multiply(epi_udfs.direct_rate(high["deaths"], high["years"], [3, 1, 3, 1]), 1000)
+    assert run.rows("select rate, ci_low, ci_high from results.given where job = 'high'") == near(limits)
+    assert run.rows("select cumulative_rate from results.own_cumulative") == near(*[[10 * 2.5 / 1000]] * 2)
+    assert not run.warnings
+
+
+def test_a_band_with_very_little_time_that_decides_the_rate_is_warned_of(tmp_path):
+    cells = pd.DataFrame(
+        [("thin", 40, 30, 3000), ("thin", 50, 0, 2), ("sound", 40, 3, 3000), ("sound", 50, 0, 500)],
+        columns=["group_name", "age", "deaths", "years"],
+    )
+    analysis = 'x = { kind = "direct_standardization", by = "group_name", standard = [1, 1] }'
+    (warning,) = grouped(tmp_path, cells, analysis, covariates=["group_name"]).warnings
+    assert warning.startswith("death (group_name=thin): an age band with very little time")

@@ -42,6 +42,9 @@ class FrameData:
     def warn(self, message):
         self.warnings.append(message)
 
+    def doubt(self, outcome, doubt, warning):
+        self.warn(warning)
+
 
 def _run(analysis, data):
     raise_if_any(analysis.all_problems(data.outline))

@@ -139,8 +139,8 @@ def gam():
       as.formula(paste("observed ~ offset(log(person_years)) +", terms)),
       poisson, data, method = "REML", control = list(newton = list(conv.tol = 1e-9)), ...)
     at <- data.frame(age = c(25, 40, 61, 86), sex = "M", year = 2001, person_years = 1000)
-    curve <- function(m) with(predict(m, at, se.fit = TRUE),
-      list(rate = c(exp(fit)), low = c(exp(fit - qnorm(0.975) * se.fit)),
+    curve <- function(m, df = Inf) with(predict(m, at, se.fit = TRUE),
+      list(rate = c(exp(fit)), low = c(exp(fit - qt(0.975, df) * se.fit)),
         edf = sum(m$edf), sex = coef(m)[["sexM"]]))
     scale <- 1
     for (i in 1:6) {
@@ -149,7 +149,7 @@ def gam():
       scale <- sum(residuals(m, "pearson")^2) / df.residual(m)
     }
     odds <- gam(case ~ s(dose, bs = "cr") + exposed, binomial, people, method = "REML")
-    list(curves = lapply(formulas$r, function(f) curve(smooth(f))), scaled = curve(m),
+    list(curves = lapply(formulas$r, function(f) curve(smooth(f))), scaled = curve(m, df.residual(m)),
       odds = c(coef(odds)[["exposedyes"]], sum(odds$edf)))
     """
     formulas = pd.DataFrame({"r": list(SMOOTHS.values())})

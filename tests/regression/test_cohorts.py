@@ -43,7 +43,7 @@ def people(count=400):
 
 
 def test_mean_dose_and_midpoints_enter_and_missing_levels_are_reported(tmp_path):
-    done = run_study(tmp_path, STUDY + 'formula = "dose_mean + age + class"', people=people())
+    done = run_study(tmp_path, STUDY + 'formula = "dose_mean + age + class"\nmeans = "cells"', people=people())
     cells = done.query(
         """select age + 5 as age, class, sum(observed) as observed, sum(person_years) as person_years,
                   sum(dose_mean * person_years) / sum(person_years) as dose_mean

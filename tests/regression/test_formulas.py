@@ -143,7 +143,7 @@ def test_a_model_that_is_not_nested_gets_no_test():
     fit = poisson(CELLS, "ns(age, df=3)", against=["age", "I(age^2)"])
     assert fit.tests.loc["against age", "df"] == 2
     assert np.isnan(fit.tests.loc["against I(age^2)", "p_value"])
-    assert "not nested" in fit.warnings[0]
+    assert any("not nested" in warning for warning in fit.warnings)
 
 
 def test_loading_the_kinds_imports_no_heavy_library():

@@ -39,7 +39,8 @@ def test_british_doctors(tmp_path):
     assert terms.loc["smoker=yes", "baseline"] == "smoker=no"
     close(done.rows("select deviance, pearson, df from results.model_fit")[0], [12.1323664, 11.1553332, 4])
     close(done.rows("select std_error from results.scaled where term = 'smoker=yes'")[0], [0.1793126331])
-    assert done.warnings == []
+    (warning,) = done.warnings
+    assert "dispersion 2.8 on 4 df" in warning
 
 
 def test_heart_disease_with_additive_rates_and_linear_bands(tmp_path):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from sqlglot import exp
 
+from lexisflow.core.cautions import Accepted
 from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Design, Outline, Variable
@@ -79,6 +80,8 @@ class Analysis(Section):
     kind: str
     outcomes: Names | None = None
     """The outcomes to analyse. The default is all that the analysis can take."""
+    accept: Accepted = ()
+    """The names of warnings that have been considered, and that this analysis is no longer to raise."""
 
     designs: ClassVar[tuple[Design, ...]] = ("cohort", "grouped")
     # True when it uses `episodes` or `records`, and so may name covariates that are not tabulated.
@@ -97,6 +100,10 @@ class Analysis(Section):
 
     def needs_expected(self) -> bool:
         return False
+
+    def taken_as_independent(self, outline: Outline) -> tuple[str, ...]:
+        """The outcomes that can recur, and whose limits do not allow for that."""
+        return () if self.reads_rows else tuple(o for o in self.chosen_outcomes(outline) if o in outline.recurrent)
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
         """Faults of its own, with the key as their place. Asked once the design and all names are known good."""

@@ -9,10 +9,21 @@ from lexisflow.core.errors import suggestion
 from lexisflow.core.section import Invalid, Names
 
 CAUTIONS = (
+    "age_period_cohort",
+    "band_means",
+    "dispersion",
+    "few_clusters",
+    "few_events",
     "immortal_time",
     "lack_of_fit",
     "longer_codes",
+    "missing_code",
+    "numeric_code",
     "overlapping_causes",
+    "repeated_events",
+    "sampled_by_outcome",
+    "thin_band",
+    "thin_risk_set",
     "unknown_revision",
 )
 

@@ -30,6 +30,8 @@ class Variable:
     mean: str | None = None
     # True for a dose whose band -inf holds the time with no dose at all.
     unexposed_apart: bool = False
+    # True for a scale that starts at a change of state, whose band -inf holds the unexposed.
+    since_change: bool = False
     # False for a covariate of [cases] that the population is not given by, such as stage.
     divides_population: bool = True
 
@@ -53,3 +55,5 @@ class Outline:
     has_population: bool
     # For [cases]: the covariates that the population is given by.
     population_match: tuple[str, ...] | None = None
+    # True when a source is a cluster's own table, whose person-level rows may not leave it.
+    on_cluster: bool = False

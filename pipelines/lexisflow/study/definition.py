@@ -24,7 +24,7 @@ from lexisflow.study.fields import Name, Range
 from lexisflow.study.operation import Report, Run, Schedule
 from lexisflow.study.outcomes import Events, OutcomeEntry
 from lexisflow.study.reference import Reference
-from lexisflow.study.scales import BIRTH_COHORT, Scale
+from lexisflow.study.scales import BIRTH_COHORT, Change, Scale
 
 
 def _of_its_kind(keys: Any) -> Any:
@@ -124,6 +124,7 @@ class Study(Section):
             at_exit=tuple(name for name, events in self.events.items() if events.date is None),
             time_scales=tuple(clocks) if self.cohort else (),
             has_person_years=bool(self.cohort or (self.grouped and self.grouped.person_years)),
+            on_cluster=any(source.on_cluster for source in self.sources().values()),
             has_reference=self.reference is not None,
             has_population=bool(self.reference and self.reference.population),
         )
@@ -156,7 +157,16 @@ class Study(Section):
         found = [Variable(name, "covariate", tabulated=c.tabulate) for name, c in self.covariates.items()]
         for name, scale in self.scales.items():
             changing = bool(self.cohort) and (name != BIRTH_COHORT or scale.origin is not None)
-            found.append(Variable(name, "scale", banded=True, breaks=scale.breaks, changing=changing))
+            found.append(
+                Variable(
+                    name,
+                    "scale",
+                    banded=True,
+                    breaks=scale.breaks,
+                    changing=changing,
+                    since_change=isinstance(scale.origin, Change),
+                )
+            )
         for name in ("age", "period"):
             if getattr(self.grouped, name, None) and name not in self.scales:
                 found.append(Variable(name, "scale", banded=True))

@@ -1,6 +1,7 @@
 """The rules on levels that every comparison and model shares: order, names, baselines, scores, gaps."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time
 from itertools import pairwise
@@ -13,6 +14,9 @@ from lexisflow.core.section import Level
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NINES = re.compile(r"-?9+(\.9+)?")
+_MOST_CODES = 6
 
 
 def sorted_levels(values: "pd.Series") -> list[Any]:
@@ -83,6 +87,20 @@ def choose_baseline(cells: "pd.DataFrame", variable: str, wanted: Level | None =
         return match_level(wanted, levels, variable, "baseline")
     with_events = sorted_levels(cells.loc[cells["observed"] > 0, variable])
     return next(iter(with_events or levels), None)
+
+
+def missing_code(values: Sequence[float]) -> float | None:
+    """The 9, 99 or -9 that stands far apart from these ascending numbers, as a code for unknown does."""
+    if len(values) < 3:
+        return None
+    for code, rest in ((values[-1], values[:-1]), (values[0], values[1:])):
+        gap = min(abs(code - rest[0]), abs(code - rest[-1]))
+        # Among a few codes such as 1 to 4, a 9 need not be far off. Among measurements it must be.
+        few = len(rest) <= _MOST_CODES and all(value % 1 == 0 for value in rest) and rest[-1] - rest[0] < _MOST_CODES
+        apart = gap > 2 if few else gap > (rest[-1] - rest[0]) / 2
+        if _NINES.fullmatch(level_text(code)) and (apart if code > 0 else code < 0 <= rest[0]):
+            return code
+    return None
 
 
 def band_midpoints(variable: Variable, levels: Iterable[float], key: str = "formula") -> dict[float, float]:

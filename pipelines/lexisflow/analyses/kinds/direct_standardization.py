@@ -30,6 +30,9 @@ class DirectStandardization(Analysis):
     or us_2000; or weights, as a table by age band or a list with one for each of the study's bands."""
     by: Names = ()
     """The variables whose combinations each get a row."""
+    strata: Names = ()
+    """Variables to standardise on as well as age. Their combinations share each age's weight equally, except
+    under the internal standard."""
     per: keys.Per = 1000
     """Rates are per this many person-years."""
     interval: Literal["gamma", "log"] = "gamma"
@@ -69,12 +72,15 @@ class DirectStandardization(Analysis):
             raise Invalid("this is neither a standard's name nor weights by age band", remedy) from None
 
     def variables(self) -> Mapping[str, Sequence[str]]:
-        return {"by": self.by, "standard": ("age",)}
+        return {"by": self.by, "strata": self.strata, "standard": ("age",)}
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
         yield from keys.person_years_problems(outline)
         if "age" in self.by:
             yield Problem("the rates are standardised over age", "Remove age, or use the kind rates.", place="by")
+        for name in (name for name in self.strata if name in ("age", *self.by)):
+            cause = "age is always standardised on" if name == "age" else f"'{name}' is in `by` too"
+            yield Problem(cause, "Remove it from strata.", place="strata")
         for name in (name for name in self.baseline if name not in self.by):
             yield Problem(f"'{name}' is not in `by`", suggestion(name, self.by), place="baseline")
         age = outline.variables["age"]
@@ -119,22 +125,26 @@ class DirectStandardization(Analysis):
     def method(self, outline: Outline) -> str:
         standard = "the weights given in the study file"
         if self.standard == "internal":
-            standard = "the age distribution of the study's own person-years"
+            standard = "the distribution of the study's own person-years"
         elif isinstance(self.standard, str):
             standard = f"the {STANDARDS[self.standard].title}"
+        if self.strata and self.standard != "internal":
+            standard += f", with equal weight for each level of {in_words(self.strata)}"
         limits = "Fay and Feuer's gamma limits" if self.interval == "gamma" else "normal limits on the log scale"
         return (
             f"Rates per {self.per:,.10g} person-years{in_words(self.by, ' by ')} were directly "
-            f"standardised for age to {standard}, over the ages that the study covers. "
+            f"standardised for {in_words(['age', *self.strata])} to {standard}, over the ages that the study covers. "
             + keys.intervals_are(outline, limits)
         )
 
     def declare(self, outline: Outline) -> Mapping[str, Table]:
         def cells(bands: Sequence[WeightedBand]) -> Cells:
             ages = tuple(level for band in bands if band.weight != 0 for level in band.levels)
-            return Cells(within={"age": ages}, weighted=("age",))
+            return Cells(known=self.strata, within={"age": ages}, weighted=("age", *self.strata))
 
         age, title = outline.variables["age"], "Age-standardised rates by"
+        if self.strata:
+            title = f"Rates standardised for {in_words(['age', *self.strata])}, by"
         weighted = cells(self.weighted_bands(age))
         columns = {"rate": replace(RATE, per=self.per)}
         return {
@@ -147,7 +157,7 @@ class DirectStandardization(Analysis):
         from lexisflow.analyses.standardizing.direct import Standardizing
 
         age = data.variable("age")
-        work = Standardizing(data, self.chosen_outcomes(data.outline), self.by, self.interval)
+        work = Standardizing(data, self.chosen_outcomes(data.outline), self.by, self.strata, self.interval)
         rates, weighted = work.rates(self.weighted_bands(age), self.standard_weights(age), self.per)
         cumulative = work.cumulative(self.cumulative_bands(age), keep_end=self.cumulative_to is not None)
         return {

@@ -5,10 +5,18 @@ from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.survival.keys import HAZARDS_COLUMNS, HazardsAnalysis, Time, changing_problems
 from lexisflow.core.declared import Column, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
+from lexisflow.core.ticks import YEAR
+
+THIN_RISK_SET = Doubt(
+    "thin_risk_set",
+    "a competing event came while few were at risk, and that person outweighs many who entered later",
+    "Set `start` to a later time.",
+)
 
 
 class FineGray(HazardsAnalysis):
@@ -48,7 +56,7 @@ class FineGray(HazardsAnalysis):
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         import numpy as np
 
-        from epi_udfs.survival.fine_gray import RiskSetExhausted, fit_fine_gray
+        from epi_udfs.survival.fine_gray import RiskSetExhausted, fit_fine_gray, thin_until
         from lexisflow.analyses.survival import episodes, fitting
         from lexisflow.analyses.survival.rows import complete_rows, fetch_episodes, spans
 
@@ -57,7 +65,7 @@ class FineGray(HazardsAnalysis):
         query = episodes.timed_episodes(data, self, outcomes, variables, self.start)
         fetched = fetch_episodes(data, query, variables)
         episodes.warn_of_overlap(data, outcomes, (fetched["_events"] > 1).any())
-        results = fitting.HazardTables(data)
+        results, thin = fitting.HazardTables(data), {}
         for code, outcome in enumerate(outcomes, 1):
             own = fetched.assign(observed=(fetched["_event"] == code).astype(np.int64))
             rows, totals = complete_rows(data, outcome, own, variables)
@@ -76,4 +84,7 @@ class FineGray(HazardsAnalysis):
                 results.add_unfitted(outcome, totals, why)
             else:
                 results.add(outcome, totals, model, fit)
+                if (until := thin_until(start, stop, cause)) is not None:
+                    thin[outcome] = f"before {until // YEAR + 1}"
+        THIN_RISK_SET.cast(data, thin)
         return results.tables("Subdistribution hazard ratios")

@@ -1,11 +1,14 @@
 """Poisson regression of rates or SMRs on tabulated cells."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.regression.curve_keys import Prediction
 from lexisflow.analyses.regression.formulas import mean_columns
 from lexisflow.analyses.regression.keys import Regression, curves_table
@@ -37,6 +40,10 @@ class Poisson(Regression):
     """With pearson, variances are multiplied by Pearson's statistic over its degrees of freedom."""
     robust: bool = False
     """Sandwich standard errors, with each cell as a unit."""
+    cluster: bool | None = None
+    """Sandwich standard errors, with each person as a unit. The default is true for outcomes that can recur."""
+    means: Literal["values", "cells"] | None = None
+    """Whether X_mean is a dose's or measurement's own value, which is the default, or each cell's mean of it."""
     predictions: dict[str, Prediction] = {}
     """The rate or SMR at chosen values of the variables, by name."""
     per: keys.Per = 1000
@@ -71,6 +78,11 @@ class Poisson(Regression):
         if self.parsed.penalised and (self.robust or self.link == "identity"):
             cause = "s() needs the log link and model-based errors"
             yield Problem(cause, "Use ns(x, df=4), or remove link and robust.", place="formula")
+        if self.cluster and (obstacle := self._against_clustering(outline)):
+            yield Problem(f"errors cannot be clustered by person with {obstacle}", "Keep one.", place="cluster")
+        if self.means == "values" and self._cells_are_units:
+            cause = "with dispersion or robust the cells are the units, so they cannot be divided"
+            yield Problem(cause, 'Use cluster = true in their place, or means = "cells".', place="means")
         for name, contrast in self.contrasts.items():
             if contrast.percent_change and self.link == "identity":
                 yield Problem("percent_change needs the log link", "Use versus.", place=f"contrasts.{name}")
@@ -80,6 +92,35 @@ class Poisson(Regression):
     def _by(self, outline: Outline) -> list[str]:
         means = mean_columns(outline)
         return list(dict.fromkeys(means.get(name, name) for name in self._comparable_variables()))
+
+    @property
+    def _cells_are_units(self) -> bool:
+        return self.robust or self.dispersion == "pearson"
+
+    def _against_clustering(self, outline: Outline) -> str | None:
+        obstacles = {
+            f"[{outline.design}] data": outline.design != "cohort",
+            "a cluster's own tables": outline.on_cluster,
+            "dispersion or robust": self._cells_are_units,
+            "profile limits": self.interval == "profile",
+            "s()": self.parsed.penalised,
+        }
+        return next((obstacle for obstacle, holds in obstacles.items() if holds), None)
+
+    def _clustered(self, outline: Outline) -> list[str]:
+        if self.cluster is False or self._against_clustering(outline):
+            return []
+        return [name for name in self.chosen_outcomes(outline) if self.cluster or name in outline.recurrent]
+
+    def taken_as_independent(self, outline: Outline) -> tuple[str, ...]:
+        return super().taken_as_independent(outline) if self.cluster is None and not self._clustered(outline) else ()
+
+    def _means(self, outline: Outline) -> list[str]:
+        return [name for name in self.parsed.variables if name in mean_columns(outline)]
+
+    def _by_value(self, outline: Outline) -> list[str]:
+        """The columns of means that the cells are divided by."""
+        return [] if self.means == "cells" or self._cells_are_units else self._means(outline)
 
     def method(self, outline: Outline) -> str:
         what = "Standardised ratios" if self.offset == "expected" else "Rates"
@@ -93,10 +134,16 @@ class Poisson(Regression):
         if banded := [name for name, variable in outline.variables.items() if variable.banded and name in numeric]:
             text += f" Bands of {in_words(banded)} entered at their midpoints."
         if self.dispersion == "pearson":
-            text += " Variances were scaled by Pearson's statistic over its degrees of freedom."
+            text += " Variances were scaled by Pearson's statistic over its degrees of freedom, with t limits."
         if self.robust:
             text += " Standard errors are robust (HC0), with cells as the units."
-        tests = "Wald tests" if self.robust else "likelihood ratios"
+        if divided := [mean_columns(outline)[name] for name in self._by_value(outline)]:
+            text += f" Cells were divided into narrow ranges of {in_words(divided)}, each entered at its mean."
+        tests = "Wald tests" if self.robust else "F tests" if self.dispersion == "pearson" else "likelihood ratios"
+        if clustered := self._clustered(outline):
+            text += f" For {in_words(clustered)}, standard errors were clustered by person."
+            everywhere = len(clustered) == len(self.chosen_outcomes(outline))
+            tests = "Wald tests" if everywhere else f"Wald tests there, and elsewhere by {tests}"
         return f"{text} Terms were tested by {tests}. {self._interval_sentence(outline)}"
 
     def declare(self, outline: Outline) -> Mapping[str, Table]:
@@ -113,35 +160,59 @@ class Poisson(Regression):
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from lexisflow.analyses.regression import poisson_doubts
         from lexisflow.analyses.regression.tables import FitTables
 
         outcomes = self.chosen_outcomes(data.outline)
         formulas = [self.parsed, *self.simpler_formulas()]
         cells = data.cells(outcomes, self._by(data.outline))
-        timeless = ~(cells[self.offset] > 0)
-        cells = cells[~timeless | (cells["observed"] > 0)]
-        cells = leave_out(data, cells, ~(cells[self.offset] > 0), f"cells with events but no {self.offset}")
+        cells = self._with_time(data, cells)
         cells = drop_missing(
             data, cells, list(dict.fromkeys([*(n for f in formulas for n in f.variables), *self.cells]))
         )
         tables, positions = FitTables(data, self), cells.groupby("outcome", observed=True).indices
+        doubts: dict[Doubt, dict[str, str]] = defaultdict(dict)
         for outcome in outcomes:
             if outcome in positions:
-                self._fit(data, outcome, cells.iloc[positions[outcome]], tables)
+                for doubt, evidence in self._fit(data, outcome, cells.iloc[positions[outcome]], tables):
+                    doubts[doubt][outcome] = evidence
             else:
                 tables.warn(outcome, "no cells are left, so there is no model")
+        for doubt, evidence_by_outcome in doubts.items():
+            doubt.cast(data, evidence_by_outcome)
+        if self._means(data.outline) and self._cells_are_units and self.means is None:
+            poisson_doubts.BAND_MEANS.cast(data)
         scale = "ratios" if self.link == "log" else "differences"
         return tables.finished(f"Poisson regression on {self.formula}, with confidence limits for the {scale}.")
 
-    def _fit(self, data: AnalysisData, outcome: str, cells: "pd.DataFrame", tables: "FitTables") -> None:
-        from epi_udfs.regression import likelihoods, poisson
-        from lexisflow.analyses.regression.curves import Measure
+    def _with_time(self, data: AnalysisData, cells: "pd.DataFrame") -> "pd.DataFrame":
+        cells = cells[(cells[self.offset] > 0) | (cells["observed"] > 0)]
+        return leave_out(data, cells, ~(cells[self.offset] > 0), f"cells with events but no {self.offset}")
 
-        events = cells["observed"].to_numpy(float)
+    def _fit(
+        self, data: AnalysisData, outcome: str, cells: "pd.DataFrame", tables: "FitTables"
+    ) -> list[tuple[Doubt, str]]:
+        """Adds the outcome's fit to `tables`, and gives the doubts about it with their evidence."""
+        from epi_udfs.regression import likelihoods, poisson
+        from lexisflow.analyses.regression import poisson_doubts
+        from lexisflow.analyses.regression.curves import Measure
+        from lexisflow.analyses.regression.pieces import pieces_of
+
+        means, by_person = self._by_value(data.outline), outcome in self._clustered(data.outline)
         family = likelihoods.Poisson if self.link == "log" else likelihoods.AdditivePoisson
-        design = self.design(data, cells, events)
-        likelihood = family(events, cells[self.offset].to_numpy(float))
-        fit = poisson.fit_poisson(design, likelihood, "robust" if self.robust else self.dispersion)
+        pieces, doubts = pieces_of(data, outcome, self._by(data.outline), means, self.offset, {}), []
+        with pieces if means or by_person else nullcontext() as finer:
+            if finer and means:
+                cells = self._with_time(data, finer.finer(cells))
+            events = cells["observed"].to_numpy(float)
+            design = self.design(data, cells, events)
+            likelihood = family(events, cells[self.offset].to_numpy(float))
+            fit = poisson.fit_poisson(design, likelihood, "robust" if self.robust else self.dispersion)
+            if finer and by_person and fit.converged and events.any():
+                fit = poisson.clustered(design, fit, finer.people(cells))
+                if finer.people_with_events() < poisson_doubts.FEW_PEOPLE:
+                    doubts.append((poisson_doubts.FEW_CLUSTERS, ""))
+        doubts += poisson_doubts.variance_doubts(fit, self.dispersion, cells["_whole"].to_numpy() if means else None)
         statistics = {
             "deviance": poisson.deviance(fit),
             "pearson": poisson.pearson(fit),
@@ -159,3 +230,4 @@ class Poisson(Regression):
         compared = Measure(f"{name} ratio") if self.link == "log" else Measure(f"{name} difference{unit}", per)
         tables.add_curves("predictions", outcome, design, fit, self.predictions, Measure(name + unit, per))
         tables.add_curves("contrasts", outcome, design, fit, self.contrasts, compared)
+        return doubts

@@ -1,12 +1,21 @@
 """What every kind with a formula shares: its keys, its checks, and the rules for coding variables."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from epi_udfs.regression.errors import FitError
 from lexisflow.analyses.base import Analysis, AnalysisData
-from lexisflow.analyses.cells.levels import band_midpoints, choose_baseline, level_name, level_text, sorted_levels
+from lexisflow.analyses.cells.levels import (
+    band_midpoints,
+    choose_baseline,
+    find_level,
+    level_name,
+    level_text,
+    sorted_levels,
+)
 from lexisflow.analyses.keys import FOREST
 from lexisflow.core import limits
 from lexisflow.core.declared import Cells, Column, Sentence, Table
@@ -112,18 +121,20 @@ class FormulaAnalysis(Analysis):
         `events` choose the default baselines and place knots. See `build_design` for the rest.
         """
         from epi_udfs.regression.design import build_design
+        from lexisflow.analyses.regression.formula_doubts import formula_doubts
 
         own = formula is None
         formula = formula or self.parsed
         predictors = {}
         for name in formula.variables:
-            predictors[name] = _predictor(data, formula, rows[name], events, self.baseline.get(name))
+            apart = _unexposed_have_a_term(data, formula, rows, name)
+            predictors[name] = _predictor(data, formula, rows[name], events, self.baseline.get(name), apart)
             if own and name in self.baseline and predictors[name].codes is None:
                 cause = f"'{name}' is linear in the formula, so it has no baseline"
                 remedy = f"Write C({name}) to compare its levels, or remove its baseline."
                 raise StudyError(Problem(cause, remedy, place="baseline"))
         with study_errors():
-            return build_design(
+            design = build_design(
                 formula,
                 predictors,
                 events,
@@ -132,6 +143,25 @@ class FormulaAnalysis(Analysis):
                 most_columns=limits.MOST_MODEL_TERMS,
                 most_values=limits.MOST_MODEL_VALUES,
             )
+        for doubt in formula_doubts(data.outline, design, getattr(self, "scale", None)) if own else ():
+            doubt.cast(data)
+        return design
+
+
+def _unexposed_have_a_term(data: AnalysisData, formula: "Formula", rows: "pd.DataFrame", name: str) -> bool:
+    """True when another term marks just the time in the band -inf, as a state does for the time since it began."""
+    variable = data.outline.variables.get(name)
+    if not (variable and (variable.since_change or variable.unexposed_apart)):
+        return False
+    unexposed = rows[name] == -math.inf
+    others = [term[0] for term in formula.terms if len(term) == 1 and term[0].kind in ("name", "C")]
+    return 0 < unexposed.sum() < len(rows) and any(
+        set(values[unexposed].unique()).isdisjoint(values[~unexposed].unique())
+        for other in others
+        if other.label != name
+        for values in [rows[other.label]]
+        if other.kind == "C" or not _is_number(values)
+    )
 
 
 def _is_number(values: "pd.Series") -> bool:
@@ -141,8 +171,15 @@ def _is_number(values: "pd.Series") -> bool:
 
 
 def _predictor(
-    data: AnalysisData, formula: "Formula", values: "pd.Series", events: "np.ndarray", wanted: Level | None
+    data: AnalysisData,
+    formula: "Formula",
+    values: "pd.Series",
+    events: "np.ndarray",
+    wanted: Level | None,
+    unexposed_apart: bool,
 ) -> "Predictor":
+    """With `unexposed_apart`, the band -inf needs no term: it stands at 0, or at the baseline of the other bands."""
+    import numpy as np
     import pandas as pd
 
     from epi_udfs.regression.design import Predictor
@@ -153,6 +190,7 @@ def _predictor(
     if _is_number(values) and kinds != {"C"}:
         if name in data.outline.variables and (variable := data.variable(name)).banded:
             values = values.astype(float)
+            variable = replace(variable, unexposed_apart=variable.unexposed_apart or unexposed_apart)
             numbers = values.map(band_midpoints(variable, sorted_levels(values))).to_numpy(float)
         else:
             numbers = values.to_numpy(float)
@@ -161,6 +199,8 @@ def _predictor(
     seen, distinct = pd.factorize(values)
     observed = pd.Series(events).groupby(seen).sum().to_numpy()
     totals = pd.DataFrame({"level": distinct.tolist(), "observed": observed}).sort_values("level")
+    absorbed = unexposed_apart and find_level(wanted or 0, [-math.inf]) is None
+    totals = totals.iloc[int(absorbed) :]
     levels = totals["level"].tolist()
     try:
         baseline = levels.index(choose_baseline(totals, "level", wanted))
@@ -168,8 +208,9 @@ def _predictor(
         (problem,) = error.problems
         cause = f"the data analysed has no {level_name(name, wanted)}"
         raise StudyError(Problem(cause, problem.remedy, place="baseline")) from None
-    codes = totals.index.to_numpy().argsort()[seen]
-    return Predictor(numbers, codes, tuple(map(level_text, levels)), baseline)
+    codes = np.full(len(distinct), baseline)
+    codes[totals.index] = range(len(levels))
+    return Predictor(numbers, codes[seen], tuple(map(level_text, levels)), baseline)
 
 
 def warn_of_notes(data: AnalysisData, terms: "pd.DataFrame") -> None:

@@ -1,11 +1,14 @@
-"""The three tables of a direct standardisation. Arrays are age bands by groups."""
+"""The three tables of a direct standardisation.
+
+Arrays have a row for each age band in each stratum, and a column for each group.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from epi_udfs.numerics import Floats, per_unit, share, sum_by
 from epi_udfs.standardization import DirectInterval, WeightedRate, cumulative_risk
@@ -13,6 +16,7 @@ from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells import levels
 from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, notes, numbers, warn_of_notes
 from lexisflow.analyses.comparing.crosstabs import against_baseline, ratio_notes
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand
 from lexisflow.analyses.standardizing.reference_rates import band_rates
 from lexisflow.core.errors import Problem, StudyError
@@ -21,6 +25,13 @@ from lexisflow.core.section import Level
 
 EMPTY_BANDS = "some age bands have no person-time and count as a rate of 0, so this is too low"
 NO_EVENTS = "no events"
+_WIDER_BANDS = "Use wider age bands, or narrow the ages with [window]."
+EMPTY = Doubt("thin_band", "some age bands have no person-time and count as 0, so a rate is too low", _WIDER_BANDS)
+THIN = Doubt(
+    "thin_band", "an age band with very little time has much of the weight, and so decides the rate", _WIDER_BANDS
+)
+# A band is thin when its weight is this many times its share of the time, and one event in it is this much of the rate.
+_OVERWEIGHT, _ONE_EVENT = 10, 0.2
 
 
 @dataclass(frozen=True)
@@ -35,16 +46,29 @@ class ByBand:
         return Span(self.bands[0].span.low, self.bands[-1].span.high)
 
 
+def _is_thin(sums: ByBand, weights: Floats, rate: Floats) -> NDArray[np.bool_]:
+    one_event = share(weights, sums.years)
+    overweight = one_event * sums.years.sum(axis=0) > _OVERWEIGHT
+    return np.asarray((overweight & (one_event > _ONE_EVENT * rate)).any(axis=0) & (rate > 0))
+
+
 class Standardizing:
     def __init__(
-        self, data: AnalysisData, outcomes: Sequence[str], by: Sequence[str], interval: DirectInterval
+        self,
+        data: AnalysisData,
+        outcomes: Sequence[str],
+        by: Sequence[str],
+        strata: Sequence[str],
+        interval: DirectInterval,
     ) -> None:
         self.data, self.outcomes, self.by, self.interval = data, outcomes, by, interval
         self.confidence = data.outline.confidence
-        self.cells = levels.drop_missing(data, data.cells(outcomes, [*by, "age"]), ["age"])
+        self.cells = levels.drop_missing(data, data.cells(outcomes, [*by, *strata, "age"]), ["age", *strata])
         self.group = group_numbers(self.cells, ["outcome", *by])
         first = np.unique(self.group, return_index=True)[1]
         self.groups = self.cells[["outcome", *by]].take(first).reset_index(drop=True)
+        self.stratum = group_numbers(self.cells, strata)
+        self.strata = self.cells[list(strata)].take(np.unique(self.stratum, return_index=True)[1])
 
     def rates(
         self, bands: Sequence[WeightedBand], standard: Mapping[Span, float], per: float
@@ -58,10 +82,10 @@ class Standardizing:
         outside = ~weighted_ages & (self.cells["person_years"] > 0)
         levels.leave_out(self.data, self.cells, outside, "the ages that have no weight in the standard")
         if standard:
-            weights = np.array([[band.weight] for band in sums.bands], dtype=float)
+            weights = self._shared_equally(sums)
             self._warn_of_coverage(sums, standard)
         else:
-            weights = pd.DataFrame(sums.years.T).groupby(self.groups["outcome"]).transform("sum").to_numpy().T
+            weights = self._of_outcome(sums.years)
         weights = share(weights, weights.sum(axis=0))
         weighted = WeightedRate.of(sums.events, sums.years, weights)
         rate = weighted.estimate(self.interval, self.confidence)
@@ -75,7 +99,9 @@ class Standardizing:
             reference = self._reference_rate(sums, weights)
             table = table.assign(**estimate_columns("cmf", [per_unit(each, reference) for each in rate]))
         table["note"] = notes(self._reasons(sums, weights))
-        warn_of_notes(self.data, table, self.by, quiet=[NO_EVENTS])
+        warn_of_notes(self.data, table, self.by, quiet=[NO_EVENTS, EMPTY_BANDS])
+        self._doubt(EMPTY, table[table["note"] == EMPTY_BANDS])
+        self._doubt(THIN, table[_is_thin(sums, weights, rate.value) & (table["note"] != EMPTY_BANDS)])
         return table, weighted
 
     def cumulative(self, bands: Sequence[WeightedBand], *, keep_end: bool) -> pd.DataFrame:
@@ -83,8 +109,8 @@ class Standardizing:
         sums = self._by_band(bands, keep_end=keep_end)
         has_rows = bool(sums.bands)
         if not has_rows:
-            sums = ByBand([WeightedBand(Span(0, 1), 1, ())], *np.zeros((3, 1, len(self.groups))))
-        widths = np.array([[band.weight] for band in sums.bands], dtype=float)
+            sums = ByBand([WeightedBand(Span(0, 1), 1, ())], *np.zeros((3, len(self.strata), len(self.groups))))
+        widths = self._shared_equally(sums)
         rate = WeightedRate.of(sums.events, sums.years, widths).estimate(self.interval, self.confidence)
         table = self._totals(sums).assign(
             **estimate_columns("cumulative_rate", rate, main=True),
@@ -128,18 +154,35 @@ class Standardizing:
         """Without the bands at either end in which nobody in the study has any time."""
         band = self.cells["age"].map({level: i for i, each in enumerate(bands) for level in each.levels})
         inside = band.notna().to_numpy()
-        shape = len(bands), len(self.groups)
+        strata = len(self.strata)
+        shape = len(bands) * strata, len(self.groups)
         if shape[0] * shape[1] > MOST_STANDARDIZED_CELLS:
-            cause = f"{shape[1]:,} groups in {shape[0]:,} age bands are too many to standardise"
+            cause = f"{shape[1]:,} groups in {shape[0]:,} age bands and strata are too many to standardise"
             raise StudyError(Problem(cause, "Use fewer variables, outcomes or bands.", place="by"))
-        place = band[inside].to_numpy(dtype=np.intp) * shape[1] + self.group[inside]
+        place = (band[inside].to_numpy(dtype=np.intp) * strata + self.stratum[inside]) * shape[1] + self.group[inside]
         events, years, expected = (
             sum_by(place, numbers(self.cells, name)[inside], shape[0] * shape[1]).reshape(shape)
             for name in ("observed", "person_years", "expected")
         )
-        (lived,) = np.nonzero(years.any(axis=1))
-        kept = slice(lived[0], None if keep_end else lived[-1] + 1) if len(lived) else slice(0)
-        return ByBand(bands[kept], events[kept], years[kept], expected[kept])
+        lived = np.flatnonzero(years.any(axis=1)) // max(strata, 1)
+        first, end = (lived[0], len(bands) if keep_end else lived[-1] + 1) if len(lived) else (0, 0)
+        kept = slice(first * strata, end * strata)
+        return ByBand(bands[first:end], events[kept], years[kept], expected[kept])
+
+    def _of_outcome(self, values: Floats) -> Floats:
+        """For each group, the sum over all the groups of its outcome."""
+        return np.asarray(pd.DataFrame(values.T).groupby(self.groups["outcome"]).transform("sum").to_numpy().T)
+
+    def _shared_equally(self, sums: ByBand) -> Floats:
+        """Each band's weight, divided among the strata in which the group's outcome has any time."""
+        shape = len(sums.bands), len(self.strata), len(self.groups)
+        present = self._of_outcome(sums.years.reshape(shape).sum(axis=0)) > 0
+        weights = np.array([band.weight for band in sums.bands], dtype=float)
+        return (weights[:, None, None] * share(present, present.sum(axis=0))).reshape(sums.years.shape)
+
+    def _doubt(self, doubt: Doubt, rows: pd.DataFrame) -> None:
+        for outcome in rows["outcome"].unique():
+            self.data.doubt(outcome, doubt.sentence, doubt.warning(levels.row_names(rows, self.by)))
 
     def _totals(self, sums: ByBand) -> pd.DataFrame:
         window = Span(*self.data.variable("age").window)
@@ -184,6 +227,7 @@ class Standardizing:
         if self.data.outline.has_population:
             window = Span(*self.data.variable("age").window)
             ages = [(max(band.span.low, window.low), min(band.span.high, window.high)) for band in sums.bands]
-            pooled = band_rates(self.data, self.outcomes, self.groups, ages)
+            units = self.strata.merge(self.groups, how="cross")[[*self.groups, *self.strata]]
+            pooled = band_rates(self.data, self.outcomes, units, ages).reshape(rates.shape)
             rates = np.where(np.isnan(pooled), rates, pooled)
         return np.where((sums.years > 0) | np.isfinite(rates), weights * rates, 0.0).sum(axis=0)

@@ -1,0 +1,77 @@
+"""Formulas that fit without complaint, and mean something other than what was meant."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from epi_udfs.regression.design import Design
+from epi_udfs.regression.formula import Formula
+from lexisflow.analyses.cells.levels import level_text, missing_code
+from lexisflow.analyses.doubts import Doubt
+from lexisflow.core.errors import in_words
+from lexisflow.core.outline import Outline
+
+_MOST_CODES = 6
+# Wide and open bands blur a difference of two time scales, but not below this correlation with its true value.
+_SAME_TREND = 0.9
+
+
+def formula_doubts(outline: Outline, design: Design, scale: str | None) -> Iterator[Doubt]:
+    """`scale` is the time scale of a model that has one besides its terms."""
+    if three := _scales_and_their_difference(outline, design, scale):
+        yield Doubt(
+            "age_period_cohort",
+            f"each of {in_words(three)} follows from the other two, so the split of the trend between them "
+            "comes from the bands and means nothing",
+            "Drop one of the three, or read only the curvature and the tests.",
+        )
+    bare = {factor.label for factor in design.formula.factors if factor.kind == "name"}
+    for name, predictor in design.predictors.items():
+        variable = outline.variables.get(name)
+        if predictor.numbers is None or variable is None or variable.banded or name not in bare:
+            continue
+        values = np.unique(predictor.numbers)
+        if (code := missing_code(values.tolist())) is not None:
+            yield Doubt(
+                "missing_code",
+                f"the value {level_text(code)} of {name} looks like a code for unknown, and was taken as a number",
+                f"Define {name} with nullif(..., {level_text(code)}), or write C({name}).",
+            )
+        elif _is_code_in_interaction(design.formula, name, values):
+            yield Doubt(
+                "numeric_code",
+                f"the codes of {name} were taken as numbers in an interaction, so its levels are not modelled apart",
+                f"Write C({name}) for its levels, or I({name}) if it is a quantity.",
+            )
+
+
+def _is_code_in_interaction(formula: Formula, name: str, values: np.ndarray) -> bool:
+    crossed = any(len(term) > 1 and any(factor.text == name for factor in term) for term in formula.terms)
+    if not (crossed and 1 < len(values) <= _MOST_CODES and (values % 1 == 0).all() and np.abs(values).max() < 10):
+        return False
+    # 0 and 1 make a sound indicator, except that a / b then gives no slope at 0.
+    nested = formula.text.count("/") > sum(factor.text.count("/") for factor in formula.factors)
+    return values.tolist() != [0, 1] or nested
+
+
+def _scales_and_their_difference(outline: Outline, design: Design, scale: str | None) -> tuple[str, ...]:
+    """Such as age, period and birth cohort; or age, time since entry and age at entry."""
+    classic = ("age", "period", "birth_cohort")
+    if set(classic) <= {*design.predictors, scale}:
+        return classic
+    clocks, fixed = {}, {}
+    for name, predictor in design.predictors.items():
+        variable = outline.variables.get(name)
+        values = predictor.numbers
+        if values is None and predictor.codes is not None and variable and variable.banded:
+            values = np.array([float(level) for level in predictor.levels])[predictor.codes]
+        if variable and values is not None and np.isfinite(values).all() and np.ptp(values):
+            (clocks if variable.role == "scale" else fixed)[name] = values
+    for first, second in combinations(clocks, 2):
+        gap = clocks[first] - clocks[second]
+        for name, values in fixed.items() if np.ptp(gap) else ():
+            # Both are in years, so a true difference has a slope of 1 as well.
+            if abs(np.corrcoef(gap, values)[0, 1]) > _SAME_TREND and 0.67 < values.std() / gap.std() < 1.5:
+                return first, second, name
+    return ()
