@@ -13,6 +13,7 @@ from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells import levels as rules
 from lexisflow.analyses.cells.columns import group_numbers, notes, numbers
 from lexisflow.analyses.comparing.keys import Comparison
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.limits import MOST_COMPARED_CELLS, MOST_COMPARED_LEVELS
 
@@ -109,6 +110,11 @@ def _scores(
 ) -> Floats | None:
     variable = data.variable(analysis.exposure)
     if analysis.scores is None:
+        numbers_only = not variable.banded and all(type(each) in (int, float) for each in levels)
+        if numbers_only and (code := rules.missing_code(levels)) is not None:
+            cause = f"the trend test ranks {rules.level_name(variable.name, code)}, which looks like a code for unknown"
+            remedy = f"Define {variable.name} with nullif(..., {rules.level_text(code)}), or give scores."
+            Doubt("missing_code", cause, remedy).cast(data)
         unordered = len(levels) > 2 and isinstance(levels[0], str)
         return None if unordered else np.arange(1.0, len(levels) + 1)
     if analysis.scores == "mean":

@@ -15,6 +15,20 @@ from lexisflow.core.outline import Outline
 _MOST_CODES = 6
 # Wide and open bands blur a difference of two time scales, but not below this correlation with its true value.
 _SAME_TREND = 0.9
+_SEVERAL_TERMS, _EVENTS_PER_TERM = 5, 3
+
+FEW_EVENTS = Doubt(
+    "few_events",
+    "the model has few events for its many terms, which pushes its ratios away from 1",
+    "Use fewer terms. Matched sets belong in `sets` or `strata`, and not in the formula.",
+)
+
+
+def has_few_events(design: Design, events: np.ndarray, records: np.ndarray | None) -> bool:
+    """For a model of odds or hazards. Among `records`, the rarer of cases and others is what counts."""
+    count = events.sum() if records is None else min(events.sum(), (records - events).sum())
+    terms = len(design.names) - design.intercept
+    return bool(terms >= _SEVERAL_TERMS and not design.penalties and 0 < count < _EVENTS_PER_TERM * terms)
 
 
 def formula_doubts(outline: Outline, design: Design, scale: str | None) -> Iterator[Doubt]:

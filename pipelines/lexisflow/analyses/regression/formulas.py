@@ -121,7 +121,7 @@ class FormulaAnalysis(Analysis):
         `events` choose the default baselines and place knots. See `build_design` for the rest.
         """
         from epi_udfs.regression.design import build_design
-        from lexisflow.analyses.regression.formula_doubts import formula_doubts
+        from lexisflow.analyses.regression.formula_doubts import FEW_EVENTS, formula_doubts, has_few_events
 
         own = formula is None
         formula = formula or self.parsed
@@ -143,8 +143,11 @@ class FormulaAnalysis(Analysis):
                 most_columns=limits.MOST_MODEL_TERMS,
                 most_values=limits.MOST_MODEL_VALUES,
             )
-        for doubt in formula_doubts(data.outline, design, getattr(self, "scale", None)) if own else ():
-            doubt.cast(data)
+        if own:
+            for doubt in formula_doubts(data.outline, design, getattr(self, "scale", None)):
+                doubt.cast(data)
+            if self.fetches_rows and "outcome" in rows and has_few_events(design, events, weights):
+                FEW_EVENTS.cast(data, [rows["outcome"].iloc[0]])
         return design
 
 
