@@ -67,11 +67,6 @@ def test_levels_match_as_numbers_whatever_their_type(tmp_path):
             "blank for sex = F, age 55, period 2005 (5 person-years)",
         ),
         (
-            rates().assign(rate=lambda t: t.rate.mask(t.index == 2)),
-            "",
-            "blank for (sex = F, age 45, period 2000)",
-        ),
-        (
             rates().query("sex == 'F'"),
             'outside = "exclude"',
             "no rates of death for sex = M (10 person-years)",

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 
 from lexisflow.core.section import Invalid
+from lexisflow.intake.months import MONTH_NUMBERS
 
 # Day 0 of each way of counting days. Excel's is right from March 1900, after its false leap day.
 DAY_COUNTS = {
@@ -17,12 +18,8 @@ DAY_COUNTS = {
     "stata": "1960-01-01",
     "r": "1970-01-01",
 }
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 UNKNOWN_PART = r"00|99|xx|uu|un|unk|uk|nk|\?\?|--"
-_MONTH_NAME = "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS), "unk|xxx"])
+_MONTH_NAME = "|".join([*sorted(MONTH_NUMBERS), "unk|xxx"])
 TIME_OF_DAY = r"(?:t|,? +|:)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$"
 _CODE = re.compile(r"%[YymdbB]")
 _TIME_CODES = re.compile(r"[ T:]*%[HIT].*$")
@@ -49,12 +46,13 @@ def form(written: str, *, any_separator: bool = False) -> Form:
         "%Y": r"(\d{4})",
         "%y": r"(\d\d)",
         "%m": f"({digits}|{UNKNOWN_PART})",
-        "%d": f"({digits}|{UNKNOWN_PART})" + ("" if packed else "(?:st|nd|rd|th)?"),
+        "%d": f"({digits}|{UNKNOWN_PART})" + ("" if packed else "(?:st|nd|rd|th|er|º)?"),
         "%b": rf"({_MONTH_NAME})\.?",
         "%B": rf"({_MONTH_NAME})\.?",
     }
     gaps = [
-        "(?:[-/ ]|[.,] ?)" if any_separator and gap else re.sub(r"([^\w ])", r"\\\1", gap.lower()) for gap in between
+        "(?:[-/ ]|[.,] ?| de )" if any_separator and gap else re.sub(r"([^\w ])", r"\\\1", gap.lower())
+        for gap in between
     ]
     pattern = gaps[0] + "".join(groups[code] + gap for code, gap in zip(codes, gaps[1:], strict=True))
     parts = "".join(code[1].lower().replace("b", "m") for code in codes)

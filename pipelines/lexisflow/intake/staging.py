@@ -53,7 +53,7 @@ def stage(reading: Reading, folder: Path) -> tuple[Staged, list[File]]:
     if source.postgres is not None:
         refuse_foreign_keys(reading, "postgres")
         copied, copy = read_postgres(reading)
-        staged = in_layout(reading, None, "postgres", lambda: copied)
+        staged = in_layout(reading, None, "postgres", lambda _: copied)
         file = _record(source.label, copy, survey(copy, Event(), count_lines=False).fingerprint)
         return staged, [{**file, "modified_at": None, "rows": _count(reading, staged)}]
     paths = []
@@ -158,7 +158,7 @@ def _sheets(reading: Reading, path: Path, kind: str, count_lines: Callable[[], i
 
 
 def _table(reading: Reading, path: Path, kind: str, count_lines: Callable[[], int]) -> Staged:
-    def cells() -> Staged:
+    def cells(reading: Reading) -> Staged:
         if kind == "text":
             return (
                 read_fixed_width(reading, path) if reading.source.positions else read_text(reading, path, count_lines)

@@ -12,6 +12,8 @@ from lexisflow.report.words import capital, spaced
 MOST_DIAGRAMS = 3
 STEPS = {
     "where": "Outside the study's selection",
+    "other_outcome": "Rows of other outcomes",
+    "total": "Totals of other rows",
     "same_day": "Entry and exit on the same day",
     "half_day": "Half a day added to same-day spells",
     "window": "Outside the study's window",

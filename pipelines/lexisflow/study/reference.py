@@ -44,6 +44,8 @@ class Reference(Section):
     """In a long table, the outcomes to look for. The default is all."""
     per: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """The rates' unit, in person-years."""
+    given_as: Literal["rate", "q", "p"] | None = None
+    """`q` or `p` when the rates are a life table's probabilities of dying in, or of surviving, each band of age."""
     population: Expr | None = None
     """Person-years in the reference population."""
     pool: Annotated[tuple[Expr, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
@@ -73,6 +75,8 @@ class Reference(Section):
                 'Write rates = { death = "rate" } or counts = { death = "deaths" }; '
                 "for a long table, `outcome` with `rate` or `count`.",
             )
+        if self.given_as in ("q", "p") and (self.counts or self.count):
+            raise Invalid("`given_as` is for `rates`, and these are counts", "Remove it.")
         if (self.rates or self.rate) and self.per is None:
             raise Invalid("`per` is missing", "Give the rates' unit, such as per = 1000 or per = 100000.")
         if (self.counts or self.count or self.pool) and self.population is None:

@@ -8,6 +8,7 @@ from sqlglot import exp
 from lexisflow.core.errors import Problem, counted
 from lexisflow.core.tables import TableDoc
 from lexisflow.engines.models import fragment
+from lexisflow.followup.binding.counts import is_table
 from lexisflow.followup.binding.plan import Plan, table_of_rows
 from lexisflow.intake.loaded import locate
 from lexisflow.intake.source import Source
@@ -72,7 +73,13 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
         else:
             use = Use(columns=columns, **hints)
             loaded = load_source(
-                workspace.db, source, folder=study.folder, table=name, private=workspace.folder, use=use
+                workspace.db,
+                source,
+                folder=study.folder,
+                table=name,
+                private=workspace.folder,
+                use=use,
+                is_table=is_table(uses),
             )
         built = Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=asdict(loaded))
         if changes_unseen(source, study.folder):
@@ -84,7 +91,7 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
         "sources",
         f"The columns in use of {source.label}, typed.",
         inputs=(),
-        recipe=repr((source.model_dump_json(), columns, hints, study.run.engine)),
+        recipe=repr((source.model_dump_json(), columns, hints, is_table(uses), study.run.engine)),
         run=run,
         stamp=lambda: source.stamp(study.folder),
     )

@@ -7,8 +7,9 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from lexisflow.core.errors import Problem, StudyError, counted
+from lexisflow.core.errors import Problem, StudyError, counted, raise_if_any, suggestion
 from lexisflow.core.section import Invalid
+from lexisflow.followup.binding.counts import Judged, judge_counts
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.rates.bands import Bounds, bounds_of, describe
@@ -31,7 +32,9 @@ class GroupedTable:
 
     def build(self, name: str) -> Built:
         """Stores a row for each source row and outcome, with the `step` of the flow at which it ends."""
-        warnings = self._judge_figures()
+        owners = self._owners()
+        found = self._without_totals()
+        warnings = self._judge_figures() + self._count_populations_once(found)
         for axis in ("age", "period"):
             self.rows[f"{axis}_band"] = self.rows[f"reference_{axis}"] = -inf
         for axis in self.axes:
@@ -43,7 +46,7 @@ class GroupedTable:
             pd.DataFrame(
                 {
                     "outcome_id": number,
-                    "step": self.step.astype(str),
+                    "step": self.step.mask((self.step != "where") & ~owners[outcome], "other_outcome").astype(str),
                     "cell_key": self.rows["stratum"],
                     "age": self.rows["age_band"],
                     "period": self.rows["period_band"],
@@ -65,6 +68,42 @@ class GroupedTable:
 
     def _remove(self, rows: pd.Series, step: str) -> None:
         self.step[rows & (self.step == "kept")] = step
+
+    def _owners(self) -> pd.DataFrame:
+        """For each outcome, which rows are its own: all, unless the table is long."""
+        if "outcome" not in self.rows:
+            return pd.DataFrame(True, self.rows.index, list(self.study.events))
+        names = self.rows["outcome"].str.lower().str.replace(r"\W+", "_", regex=True).str.strip("_")
+        owners = pd.DataFrame({outcome: names == outcome.lower() for outcome in self.study.events})
+        known, label = sorted(set(names.dropna())), self.grouped.source.label
+        raise_if_any(
+            Problem(f"no row has the outcome '{outcome}'", suggestion(outcome, known), label)
+            for outcome in owners
+            if not owners[outcome].any()
+        )
+        self._remove(~owners.any(axis=1), "other_outcome")
+        return owners
+
+    def _without_totals(self) -> Judged:
+        kept = self.rows[self.step == "kept"]
+        found = judge_counts(
+            self.plan,
+            self.workspace,
+            self.grouped.source,
+            kept,
+            counts=list(kept.filter(regex=r"^observed\.")),
+            population="person_years" if "person_years" in kept else None,
+            apart=["[grouped] outcome"],
+        )
+        self._remove(found.total.reindex(self.rows.index, fill_value=False), "total")
+        return found
+
+    def _count_populations_once(self, found: Judged) -> tuple[str, ...]:
+        if found.sharing is not None:
+            sharing = found.sharing[self.step == "kept"]
+            repeated = self.rows.loc[sharing.index, ["stratum"]].assign(sharing=sharing).duplicated()
+            self.rows.loc[repeated.index[repeated], "person_years"] = 0
+        return found.warnings
 
     def _judge_figures(self) -> tuple[str, ...]:
         rows = self.rows

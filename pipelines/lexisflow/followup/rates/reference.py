@@ -47,9 +47,10 @@ def add_reference(plan: Plan) -> None:
         rows = (workspace.engine if reference.source.on_cluster else workspace.db).frame(
             reference_rows(plan.splicer(workspace))
         )
-        rates = RateTable(plan, workspace).long(rows)
+        table = RateTable(plan, workspace)
+        rates = table.long(rows)
         workspace.db.put("reference_rates", small_table(**{n: (kind, rates[n]) for n, kind in RATE_COLUMNS.items()}))
-        return Built(totals={"rows": len(rates)})
+        return Built(warnings=tuple(table.warnings), totals={"rows": len(rates)})
 
     plan.add(
         "reference_rates",

@@ -13,6 +13,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.people.outcomes import outcome_ids
 from lexisflow.followup.rates.bands import WHOLE_AXIS, bounds_of, require_no_gap
+from lexisflow.followup.rates.figures import as_hazards, doubts_about_probabilities, without_summaries
 from lexisflow.followup.rates.groups import require_rated, with_group_rates
 from lexisflow.followup.rates.matching import describe_match
 from lexisflow.workflow.workspace import Workspace
@@ -29,24 +30,29 @@ class RateTable:
         self.plan, self.workspace, self.reference = plan, workspace, plan.study.reference
         self.label = self.reference.source.label
         self.ids = {name: n for name, n in outcome_ids(plan.study).items() if plan.study.has_own_rates(name)}
+        self.warnings = list(doubts_about_probabilities(self.reference))
 
     def long(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row for each cell, with the rate per person-year. A blank rate stays blank."""
+        rows, warnings = without_summaries(self.plan, self.workspace, self.reference, rows)
+        self.warnings += warnings
         if rows.empty:
             raise StudyError(Problem("there are no rates", "Check the file, and `where` in [reference].", self.label))
         if "population" not in rows:
             rows["population"] = np.nan
-        cells = self._by_outcome(rows)
+        cells = _without_blank_ends(self._by_outcome(rows))
         for axis in AXES:
             self._place_on(axis, cells)
         negative = (cells["rate"] < 0) | (cells["population"] < 0)
         self._refuse_rows(cells, negative, "a rate or population is negative", "Declare its code as `missing`.")
+        if self.reference.given_as in ("q", "p"):
+            self._refuse_rows(cells, cells["rate"] > 1, "a probability is above 1", "Check `per` and `given_as`.")
+            cells["rate"] = as_hazards(self.reference, cells)
         raise_if_any([*self._duplicates(cells), *self._holes(cells)])
         cells["rate"] = cells["rate"].where(np.isfinite(cells["rate"]))
         if self.reference.pool:
             cells = pooled(cells)
         cells = cells.sort_values(CELL)
-        raise_if_any(self._blanks_inside(cells))
         cells = with_group_rates(self.plan.study, cells)
         cells["reference_group"] = pd.factorize(cells["matched"], sort=True)[0]
         return cells
@@ -57,7 +63,7 @@ class RateTable:
         def rate(rates: str, counts: str) -> pd.Series:
             return rows[rates] / reference.per if rates in rows else rows[counts] / rows["population"]
 
-        shared = rows[[c for c in ("_row", *AXES, "matched", "part", "population") if c in rows]]
+        shared = rows[[c for c in ("_row", *AXES, "matched", "part", "sharing", "population") if c in rows]]
         if not reference.outcome:
             parts = [shared.assign(outcome_id=n, rate=rate(f"rates.{o}", f"counts.{o}")) for o, n in self.ids.items()]
             return pd.concat(parts, ignore_index=True)
@@ -113,17 +119,6 @@ class RateTable:
                 "Add the column that tells them apart to `match` or `pool`, or choose among them with `where`.",
             )
 
-    def _blanks_inside(self, cells: pd.DataFrame) -> Iterator[Problem]:
-        """Published tables leave the oldest ages blank, and cells with no population. Other blanks are holes."""
-        if not (blank := cells["rate"].isna() & (cells["population"] != 0)).any():
-            return
-        along = "reference_age" if self.reference.age else "reference_period"
-        rates = cells.groupby([key for key in CELL if key != along])["rate"]
-        inside = cells[blank & rates.ffill().notna() & rates.bfill().notna()]
-        if not inside.empty:
-            names = listing((self._name(*cell) for cell in inside[CELL].itertuples(index=False)), _SHOWN)
-            yield Problem(f"there is a hole in the table: the rate is blank for {names}", _FILL, self.label)
-
     def _holes(self, cells: pd.DataFrame) -> Iterator[Problem]:
         bands = {axis: sorted(cells[axis].unique()) for axis in CELL[2:]}
         holes: dict[str, None] = {}
@@ -144,9 +139,22 @@ class RateTable:
             yield Problem(cause, _FILL, self.label)
 
 
+def _without_blank_ends(cells: pd.DataFrame) -> pd.DataFrame:
+    """A table of many countries has the years of all. Those before and after this one's rates are no part of it."""
+    if "period" not in cells or not pd.api.types.is_numeric_dtype(cells["period"]):
+        return cells
+    rated = cells.loc[cells["rate"].notna(), "period"]
+    # A lone year would no longer show its width.
+    if rated.nunique() < 2:
+        return cells
+    return cells[~((cells["period"] < rated.min()) | (cells["period"] > rated.max()))].copy()
+
+
 def pooled(cells: pd.DataFrame) -> pd.DataFrame:
     """Rows of one cell, weighted by their populations. An empty population has no rate and needs none."""
     events = (cells["rate"] * cells["population"]).mask(cells["population"] == 0, 0)
     keys = [*CELL, "reference_age_end", "reference_period_end"]
+    repeated = cells["sharing"].notna() & cells.duplicated([*CELL, "sharing"])
+    cells = cells.assign(population=cells["population"].mask(repeated, 0))
     sums = cells.assign(events=events).groupby(keys, as_index=False)[["events", "population"]].sum(skipna=False)
     return sums.assign(rate=sums["events"] / sums["population"])

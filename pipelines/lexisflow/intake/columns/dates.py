@@ -7,11 +7,12 @@ from lexisflow.intake import date_forms as forms
 from lexisflow.intake.columns.cells import Cells, settle_with
 from lexisflow.intake.columns.column import Column
 from lexisflow.intake.date_forms import DAY_COUNTS, Form
+from lexisflow.intake.months import MONTH_NUMBERS
 from lexisflow.intake.source import for_column
 
 _UNAMBIGUOUS = (*forms.YEAR_FIRST, *forms.NAMED_MONTH)
 _PARTIAL = (*forms.MONTH_ONLY, *forms.YEAR_ONLY)
-_MONTH_NUMBER = f"list_position({[month[:3] for month in forms.MONTHS]}, left(parts.m, 3))"
+_MONTH_NUMBER = f"{list(MONTH_NUMBERS.values())}[list_position({list(MONTH_NUMBERS)}, parts.m)]"
 _MID_MONTH_DAY = 15
 _MID_YEAR_MONTH = 7
 

@@ -48,7 +48,7 @@ def has_sexes_side_by_side(reading: Reading, path: Path, kind: str) -> bool:
     return any(sum(is_sex(label) and len(label) > 1 for label in each) > 1 for each in labels)
 
 
-def in_layout(reading: Reading, path: Path | None, kind: str, read: Callable[[], Staged]) -> Staged:
+def in_layout(reading: Reading, path: Path | None, kind: str, read: Callable[[Reading], Staged]) -> Staged:
     """The plain table. `read` gives the file's cells as they stand."""
     layout = reading.layout
     if layout in _OWN_READERS:
@@ -56,14 +56,17 @@ def in_layout(reading: Reading, path: Path | None, kind: str, read: Callable[[],
             raise reading.error(f'layout = "{layout}" is for the text file that the agency gives', "Remove it.")
         staged = _OWN_READERS[layout](reading, path)
     elif layout == "hmd":
-        title = _first_lines(reading, path)[0] if path and kind == "text" else ""
-        staged = hmd.made_long(reading, read(), title)
+        lines = _first_lines(reading, path) if path and kind == "text" else []
+        # The commas in the title must not be taken for the delimiter.
+        row = next((n for n, line in enumerate(lines, 1) if line.split()[:2] == ["Year", "Age"]), None)
+        cells = read(reading.with_keys(delimiter=" ", header_row=row) if row else reading)
+        staged = hmd.made_long(reading, cells, "".join(lines[:1]))
     elif layout in _RESHAPERS:
         if layout == "side_by_side" and kind not in ("text", "excel"):
             raise reading.error(f'layout = "{layout}" is for text files and workbooks', "Remove it.")
-        staged = _RESHAPERS[layout](reading, read())
+        staged = _RESHAPERS[layout](reading, read(reading))
     else:
-        return read()
+        return read(reading)
     reading.require(headings(reading, staged))
     return staged
 
