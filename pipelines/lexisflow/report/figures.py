@@ -10,16 +10,18 @@ from lexisflow.report import formatting
 from lexisflow.report.fitted_figures import fitted_surface, points_and_fit
 from lexisflow.report.formatting import Bands
 from lexisflow.report.plots.lines import MOST_LINES, Chart, Point, chart
+from lexisflow.report.plots.states import Diagram
 from lexisflow.report.plots.surface import Surface, Tile, surface
 from lexisflow.report.published import Row
 from lexisflow.report.result import NULLS, Result, grouped, summed_over
+from lexisflow.report.state_figures import boxes_and_arrows, stacked_shares
 from lexisflow.report.words import Words, capital
 
 MOST_CHARTS = 6
 FEWEST_BANDS = 5
 MOST_PERIODS = 5
 
-Figure = Chart | Surface
+Figure = Chart | Surface | Diagram
 
 
 def figures(result: Result, words: Words) -> tuple[list[Figure], str]:
@@ -162,8 +164,10 @@ def _along_bands(result: Result, plot: Plot, rows: list[Row], words: Words) -> I
 # The forms of plot. Each is given one outcome's rows. `forest` is drawn inside its table, by layout.py.
 DRAWERS: dict[str, Callable[[Result, Plot, list[Row], Words], Iterator[Figure]]] = {
     "bands": _along_bands,
+    "boxes": boxes_and_arrows,
     "lines": _along_a_column,
     "points": points_and_fit,
+    "stacked": stacked_shares,
     "steps": _along_a_column,
     "surface": fitted_surface,
 }

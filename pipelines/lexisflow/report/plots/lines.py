@@ -88,7 +88,7 @@ def chart(
         reach = max(map(abs, heights)) * (1.05 if share and max(heights) >= 1 else 1.5)
         span = [0, *heights, *(min(max(limit, -reach), reach) for limit in limits)]
         # Net survival can pass 100% by a little, which should not add a whole empty step.
-        y = linear_axis(span, 6, _percent, tight=max(span) > 1) if share else linear_axis(span, 5)
+        y = linear_axis(span, 6, percent, tight=max(span) > 1) if share else linear_axis(span, 5)
     xs = [point.x for point in drawn]
     pad = (max(xs) - min(xs)) * 0.03 if style == "points" else 0
     x = linear_axis([min(xs) - pad, max(xs) + pad], 7, formatting.plain, tight=True)
@@ -99,7 +99,7 @@ def chart(
     return Chart(x, y, titles[0], y_title, lines, None if null is None else y.at(null))
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{share * 100:.6g}%"
 
 

@@ -34,6 +34,8 @@ class Surface:
     # True when the cells are large enough to be outlined.
     coarse: bool
     caption: str = ""
+    # True when the layers are areas under curves, whose edges should not be snapped to pixels.
+    smooth: bool = False
 
 
 def surface(tiles: Sequence[Tile], legend_title: str, *, log: bool = True) -> Surface | None:
