@@ -15,7 +15,7 @@ from lexisflow.analyses.cells.levels import leave_out
 from lexisflow.analyses.standardizing.age_weights import Span
 from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, IS_ZERO, labelled
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
-from lexisflow.analyses.survival.keys import CurveAnalysis
+from lexisflow.analyses.survival.keys import ConditionalCurve
 from lexisflow.analyses.survival.rows import fetch_episodes
 from lexisflow.analyses.survival.times import as_ticks, schedule
 from lexisflow.core import limits
@@ -28,19 +28,18 @@ _NEEDED = ("reference_group", "_origin", "_birth", "_person", "_spell", "_start"
 
 def relative_tables(
     data: AnalysisData,
-    analysis: CurveAnalysis,
+    analysis: ConditionalCurve,
     outcome: str,
     step: float,
-    start: float | None = None,
-    standard: Mapping[Span, float] | None = None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Net survival at the analysis's times, and the same for drawing."""
+    standard: Mapping[Span, float],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Net survival at the analysis's times, the same for drawing, and crude mortality."""
     warn_of_untimed(data, analysis, [outcome])
     # Time before `start` is fetched too, because the weights run from diagnosis.
     episodes = timed_episodes(data, analysis, [outcome], [*analysis.by, "reference_group"])
     with grouped(data, episodes, analysis.by, _NEEDED) as found:
         groups, rows = found.groups, fetch_episodes(data, found.episodes, (), [*_NEEDED, "_group"])
-    since = int(as_ticks(np.array([start or 0]))[0])
+    since = int(as_ticks(np.array([analysis.start or 0]))[0])
     reached = groups[groups["_last"] > since]
     if reached.empty:
         data.warn(f"{outcome}: nobody is at risk on this scale, so there is no curve.")
@@ -50,7 +49,7 @@ def relative_tables(
 
     table, rate_groups = _rate_table(data.reference([outcome]))
     patients = _patients(rows, rate_groups)
-    bands = {band: weight for band, weight in (standard or {}).items() if weight}
+    bands = {band: weight for band, weight in standard.items() if weight}
     if standard:
         patients = _in_age_bands(data, patients, rows.assign(outcome=outcome), standard)
     curves = len(groups) * max(len(bands), 1)
@@ -67,7 +66,7 @@ def relative_tables(
     warn_of_notes(data, main, analysis.by, quiet=[AFTER_FOLLOW_UP, IS_ZERO])
     drawn_at = ends[:: -1 - len(breaks) // _MOST_DRAWN][::-1]
     drawn = estimates.net(drawn_at, drawn_at / YEAR)
-    return main, drawn[drawn["net_survival"].notna()].drop(columns="note")
+    return main, drawn[drawn["net_survival"].notna()].drop(columns="note"), estimates.crude(ticks, times)
 
 
 def _patients(rows: pd.DataFrame, rate_groups: np.ndarray) -> Patients:
