@@ -11,10 +11,10 @@ from sqlglot import exp
 from epi_udfs.survival.risk_sets import RiskSets
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
-from lexisflow.analyses.survival.keys import ConditionalCurve
-from lexisflow.analyses.survival.times import Schedule, schedule
-from lexisflow.core.ticks import duration_ticks
+from lexisflow.analyses.survival.keys import ConditionalCurve, OnScale
+from lexisflow.analyses.survival.times import Schedule, as_ticks, schedule
 from lexisflow.engines.models import model
+from lexisflow.engines.transcript import withheld
 
 # Each is a pass over the cohort, and one competitor is enough to warn of.
 _MOST_COMPETITORS_TRIED = 8
@@ -28,6 +28,8 @@ class Counted:
     sets: list[RiskSets]
     schedule: Schedule
     since: int
+    # In years: `start`, or else a round time at or just before the first entry.
+    beginning: float
 
 
 def count_risk_sets(
@@ -38,15 +40,29 @@ def count_risk_sets(
 ) -> Counted:
     """Exact at every event and on the schedule, or else only at the ticks that `only_at` asks for."""
     warn_of_untimed(data, analysis, outcomes)
-    since = duration_ticks(analysis.start or 0)
     episodes = timed_episodes(data, analysis, outcomes, analysis.by, analysis.start)
-    with grouped(data, episodes, analysis.by) as found:
-        counted = Counted(found.groups, [], schedule(analysis, found.groups, since), since)
+    return count_episodes(data, analysis, episodes, analysis.by, len(outcomes), only_at)
+
+
+def count_episodes(
+    data: AnalysisData,
+    analysis: ConditionalCurve,
+    episodes: exp.Query,
+    by: Sequence[str],
+    causes: int,
+    only_at: Callable[[Counted], np.ndarray] | None = None,
+) -> Counted:
+    """As `count_risk_sets`, for timed episodes whose `_event` is 0 or one of so many causes."""
+    since = int(as_ticks(np.array([analysis.start or 0]))[0])
+    with grouped(data, episodes, by) as found:
+        planned = schedule(analysis, found.groups, since)
+        beginning = next(iter(planned.drawn_at), 0.0) if analysis.start is None else analysis.start
+        counted = Counted(found.groups, [], planned, since, float(beginning))
         if found.groups.empty:
             return counted
         times = only_at(counted) if only_at else counted.schedule.ticks
         marks = np.union1d(times, [since, since + 1]).tolist()
-        values = exp.select("tick").from_(exp.values([(mark,) for mark in marks], "marks", ["tick"]))
+        values = exp.select("tick").from_(withheld(exp.values([(mark,) for mark in marks], "marks", ["tick"])))
         query = model("risk_sets").bind({"episodes": found.episodes, "marks": values}, at_events=not only_at)
         frame = data.engine.frame(query)
     group = frame["_group"].to_numpy(np.int64)
@@ -56,11 +72,11 @@ def count_risk_sets(
     )
     for low, high in pairwise([0, *np.cumsum(np.bincount(group))]):
         own = slice(low, high)
-        counted.sets.append(RiskSets.from_counts(time[own], cause[own], entered[own], exited[own], len(outcomes)))
+        counted.sets.append(RiskSets.from_counts(time[own], cause[own], entered[own], exited[own], causes))
     return counted
 
 
-def warn_of_competition(data: AnalysisData, analysis: ConditionalCurve, outcome: str) -> None:
+def warn_of_competition(data: AnalysisData, analysis: OnScale, outcome: str) -> None:
     """Another outcome competes when it happens without this one, and always ends this one's time at risk."""
     outline = data.outline
     others = [name for name in outline.outcomes if name != outcome and name not in outline.recurrent]

@@ -1,5 +1,6 @@
 """From risk sets to the published tables of curves and their tests."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from epi_udfs.numerics import UNDEFINED, ChiSquare
 from epi_udfs.survival.curves import Curve, with_limits
+from epi_udfs.survival.rank_tests import stratified_log_rank
 from epi_udfs.survival.risk_sets import RiskSets, running_total
 from lexisflow.analyses.base import AnalysisData
-from lexisflow.analyses.cells.columns import notes
+from lexisflow.analyses.cells.columns import group_numbers, notes
 from lexisflow.analyses.cells.levels import drop_missing, row_names
 from lexisflow.analyses.survival.counting import Counted
 from lexisflow.analyses.survival.keys import CurveAnalysis
@@ -137,3 +139,18 @@ def compare_groups(
     if not 2 <= len(known) <= limits.MOST_COMPARED_CURVES:
         return UNDEFINED
     return test([counted.sets[position] for position in known])
+
+
+def compare_within_strata(
+    data: AnalysisData, outcome: str, counted: Counted, by: Sequence[str], strata: Sequence[str]
+) -> ChiSquare:
+    """The stratified log-rank test. `counted` has a row for each combination of `by` and `strata`."""
+    totals = group_totals(outcome, counted, [*by, *strata]).assign(_position=range(len(counted.sets)))
+    known = drop_missing(data, totals[totals[list(by)].notna().all(axis=1)], strata)
+    groups = group_numbers(known, by)
+    if not 2 <= (count := groups.max(initial=-1) + 1) <= limits.MOST_COMPARED_CURVES:
+        return UNDEFINED
+    sets: defaultdict[int, dict[int, RiskSets]] = defaultdict(dict)
+    for stratum, group, position in zip(group_numbers(known, strata), groups, known["_position"], strict=True):
+        sets[stratum][group] = counted.sets[position]
+    return stratified_log_rank(sets.values(), count)

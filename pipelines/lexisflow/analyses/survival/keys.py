@@ -145,6 +145,7 @@ class ConditionalCurve(CurveAnalysis):
 
 
 TIME = Column("position", "Years on the analysis's time scale; a decimal year for period.")
+TIME_FROM = Column("position", "Where on the time scale the years are counted from.", "from")
 CURVE_COLUMNS = {
     "time": TIME,
     "at_risk": Column("count", "People at risk at this time: entered before it, and not yet left."),
