@@ -8,7 +8,6 @@ import re
 from dataclasses import dataclass
 
 from lexisflow.core.section import Invalid
-from lexisflow.intake.months import MONTH_NUMBERS
 
 # Day 0 of each way of counting days. Excel's is right from March 1900, after its false leap day.
 DAY_COUNTS = {
@@ -19,7 +18,8 @@ DAY_COUNTS = {
     "r": "1970-01-01",
 }
 UNKNOWN_PART = r"00|99|xx|uu|un|unk|uk|nk|\?\?|--"
-_MONTH_NAME = "|".join([*sorted(MONTH_NUMBERS), "unk|xxx"])
+# Any word. A pattern of all the months' names would take longer to compile than most columns take to read.
+MONTH_NAME = "[a-zà-ż]{3,12}"
 TIME_OF_DAY = r"(?:t|,? +|:)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$"
 _CODE = re.compile(r"%[YymdbB]")
 _TIME_CODES = re.compile(r"[ T:]*%[HIT].*$")
@@ -47,8 +47,8 @@ def form(written: str, *, any_separator: bool = False) -> Form:
         "%y": r"(\d\d)",
         "%m": f"({digits}|{UNKNOWN_PART})",
         "%d": f"({digits}|{UNKNOWN_PART})" + ("" if packed else "(?:st|nd|rd|th|er|º)?"),
-        "%b": rf"({_MONTH_NAME})\.?",
-        "%B": rf"({_MONTH_NAME})\.?",
+        "%b": rf"({MONTH_NAME})\.?",
+        "%B": rf"({MONTH_NAME})\.?",
     }
     gaps = [
         "(?:[-/ ]|[.,] ?| de )" if any_separator and gap else re.sub(r"([^\w ])", r"\\\1", gap.lower())

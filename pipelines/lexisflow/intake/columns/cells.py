@@ -7,6 +7,7 @@ from lexisflow.core.errors import StudyError
 from lexisflow.engines.quoting import literal
 from lexisflow.intake import date_forms as forms
 from lexisflow.intake.columns.column import Column
+from lexisflow.intake.months import MONTH_NUMBERS
 
 # Stands for a byte that the encoding has no letter for. It matters only if it is in a column in use.
 UNREADABLE = "\uffff"
@@ -46,6 +47,8 @@ _KINDS = {
     "boolean": "true|false",
     "month": _any_of(forms.MONTH_ONLY),
 }
+_DATE_WORDS = ["", "unk", "xxx", "utc", "gmt", *MONTH_NUMBERS]
+_IF_A_MONTH = f"and list_contains({_DATE_WORDS}, regexp_extract(lower(tidy), '{forms.MONTH_NAME}'))"
 NUMBERS = ("whole", "point_or_thousands", "comma_or_thousands", "point", "comma", "scientific")
 # These can be read as numbers, but only when asked.
 CODES = ("padded", "long", "like_1e5")
@@ -73,7 +76,9 @@ class Cells:
         trimmed = f"regexp_replace(raw, '^{_SPACE}+|{_SPACE}+$', '', 'g')"
         tidied = rf"""nfc_normalize(regexp_replace({trimmed}, '^="(.*)"$', '\1'))"""
         kinds = " ".join(
-            f"when regexp_full_match(lower(tidy), {literal(pattern)}) then '{kind}'" for kind, pattern in _KINDS.items()
+            f"when regexp_full_match(lower(tidy), {literal(pattern)}) {_IF_A_MONTH * (kind in ('date', 'month'))} "
+            f"then '{kind}'"
+            for kind, pattern in _KINDS.items()
         )
         declared = " or ".join(f"tidy = {literal(code)}" for code in column.missing_codes) or "false"
         self.table = column.reading.store(

@@ -10,7 +10,7 @@ from typing import Any
 
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.intake.readers.r_objects import attributes_of, is_matrix, pairs, texts_of, values_of
-from lexisflow.intake.readers.r_ratetable import read_ratetable
+from lexisflow.intake.readers.r_ratetable import read_ratetable, with_plain_summary
 from lexisflow.intake.reading import Reading, Staged
 
 _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1, "weeks": 7}
@@ -26,7 +26,10 @@ def read_r(reading: Reading, path: Path) -> Staged:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            parsed = rdata.parser.parse_file(path)
+            try:
+                parsed, is_whole = rdata.parser.parse_file(path), True
+            except ValueError:
+                parsed, is_whole = rdata.parser.parse_data(with_plain_summary(path)), False
     except OSError as error:
         if error.errno:
             raise
@@ -37,9 +40,11 @@ def read_r(reading: Reading, path: Path) -> Staged:
     objects = dict(pairs(parsed.object)) or {reading.source.table or "data": parsed.object}
     frames = {name: node for name, node in objects.items() if "data.frame" in texts_of(node, "class", encoding)}
     tables = {name: node for name, node in objects.items() if "ratetable" in texts_of(node, "class", encoding)}
-    if tables and (not frames or reading.source.table in tables):
+    if tables and (not frames or not is_whole or reading.source.table in tables):
         headings = {name: ["age", "year", "sex", "rate"] for name in tables}
         return read_ratetable(reading, tables[reading.best_of(headings, "table")], encoding)
+    if not is_whole:
+        raise _unreadable(reading)
     if not frames:
         raise reading.error("the file holds no data frame", "Save one, with saveRDS(as.data.frame(x), ...).")
     headings = {name: texts_of(node, "names", encoding) for name, node in frames.items()}

@@ -1,14 +1,31 @@
 """The ratetables of R's survival and relsurv packages: arrays of hazards per day."""
 
+import re
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 
+from lexisflow.intake.readers.decoding import decompressor
 from lexisflow.intake.readers.r_objects import attributes_of, texts_of, values_of
 from lexisflow.intake.reading import Reading, Staged
 from lexisflow.intake.source import column_name
 
 _DAYS = 365.25
 _FACTOR, _CONTINUOUS = 1, 2
+
+
+def with_plain_summary(path: Path) -> bytes:
+    """The file's bytes, such that rdata can parse the function `summary` that survival's own tables carry.
+
+    It refers to R's base namespace and unbound value, which rdata does not know. They become the global
+    environment. That would also change those integers in any later data frame, so only ratetables may be read so.
+    """
+    data = path.read_bytes()
+    if opener := decompressor(data):
+        with opener(path, "rb") as file:
+            data = file.read()
+    before, name, after = data.partition(b"\0\0\0\x07summary")
+    return before + name + re.sub(b"\0\0\0[\xfa\xfc]", b"\0\0\0\xfd", after)
 
 
 def read_ratetable(reading: Reading, node: Any, encoding: str) -> Staged:
