@@ -133,7 +133,6 @@ class SlopeFit:
         table = terms.term_table(self.doses, estimates, errors / self._units, confidence, notes, ratios=False)
         tests = {name: self._test(np.array([column])) for column, name in enumerate(self.doses.names)}
         return table.assign(
-            term=PREFIX + table["term"],
             ci_low=limits[:, 0] / self._units,
             ci_high=limits[:, 1] / self._units,
             p_value=tests_table(tests, self.fit.dispersion_df)["p_value"],

@@ -152,7 +152,7 @@ class Analysis(Section):
             if len(set(names)) < len(names):
                 yield Problem("a variable is named twice", "Name each once.", place=key)
             for name in names:
-                if name in means and key in ("formula", "scores"):
+                if name in means and key in ("formula", "relative_excess", "scores"):
                     continue
                 if name not in outline.variables:
                     remedy = suggestion(name, outline.variables)

@@ -67,6 +67,8 @@ class Courses(Profiles):
 
     def value(self, name: str, wanted: Level, place: str) -> Value:
         """On a running scale any number is a starting point, whether or not a band begins there."""
+        if name in self.running and level_text(wanted) == "-inf":
+            return Value("-inf", -math.inf)
         if name in self.running and not isinstance(wanted, bool | str) and math.isfinite(wanted):
             return Value(level_text(wanted), float(wanted))
         return super().value(name, wanted, place)
@@ -88,6 +90,18 @@ class Courses(Profiles):
 
     def starts(self) -> list[Point]:
         return self.points(self._fixed, self.shown, self.place)
+
+    @cached_property
+    def _before_clocks(self) -> list[tuple[str, str, int]]:
+        """Each clock that starts with a change of state, with the exposure's levels at which it has never started."""
+        found, predictors = [], self.design.predictors
+        states = [n for n, v in self.data.outline.variables.items() if v.role == "exposure" and n in predictors]
+        for clock in (name for name in self.running if self.data.variable(name).since_change):
+            for state in (state for state in states if predictors[state].codes is not None):
+                cells = self.data.cells(self.outcomes, [state, clock])
+                started = set(map(level_text, cells.loc[cells[clock] > -math.inf, state]))
+                found += [(clock, state, n) for n, level in enumerate(predictors[state].levels) if level not in started]
+        return found
 
     def opposite(self, point: Point) -> Point:
         return point | {name: self.value(name, value, self.place) for name, value in self.keys.versus.items()}
@@ -120,12 +134,20 @@ class Courses(Profiles):
         ends = np.unique(np.round(np.concatenate(edges), 9))
         shape, middles = (len(people), len(ends) - 1), (ends[:-1] + ends[1:]) / 2
         predictors, outside = {}, np.zeros(shape, dtype=bool)
+        starts = {
+            name: self._own(name, people[name]) if name in people else tuple(np.array([point[name][1:]]).T)
+            for name in self.design.predictors
+        }
+        for clock, state, code in self._before_clocks:
+            starts[clock] = np.where(starts[state][1] == code, -np.inf, starts[clock][0]), starts[clock][1]
         for name, fitted in self.design.predictors.items():
-            numbers, codes = self._own(name, people[name]) if name in people else np.array([point[name][1:]]).T
+            numbers, codes = starts[name]
             if name in self.running:
                 numbers = numbers[:, None] + middles
                 codes, missed = self._bands(name, numbers)
                 outside |= missed
+                # As in the fit, a clock that has not started stands at 0.
+                numbers = np.where(numbers == -np.inf, 0, numbers)
             else:
                 numbers, codes = numbers[:, None], codes[:, None]
             if fitted.numbers is not None:
@@ -160,4 +182,6 @@ class Courses(Profiles):
         lows, breaks = np.array(fitted.levels, dtype=float), np.array([-np.inf, *variable.breaks])
         codes = np.maximum(np.searchsorted(lows, numbers, side="right") - 1, 0)
         missed = lows[codes] != breaks[np.searchsorted(breaks, numbers, side="right") - 1]
+        if lows[0] > -np.inf:
+            codes[numbers == -np.inf], missed[numbers == -np.inf] = fitted.baseline, False
         return codes, missed | (numbers > min(variable.window[1], variable.last_band_end or np.inf))

@@ -75,6 +75,11 @@ class FormulaAnalysis(Analysis):
     def parsed(self) -> "Formula":
         return read_formula(self.formula)
 
+    @property
+    def model_variables(self) -> tuple[str, ...]:
+        """The variables that a fitted value depends on."""
+        return self.parsed.variables
+
     def variables(self) -> Mapping[str, Sequence[str]]:
         try:
             return {"formula": self.parsed.variables}
@@ -90,8 +95,8 @@ class FormulaAnalysis(Analysis):
         if formula.penalised and not self.fits_penalties:
             yield Problem(f"'{self.kind}' cannot fit s()", "Use ns(x, df=4).", place="formula")
         for name in self.baseline:
-            if name not in formula.variables:
-                remedy = suggestion(name, formula.variables)
+            if name not in self.model_variables:
+                remedy = suggestion(name, self.model_variables)
                 yield Problem(f"'{name}' is not in the formula", remedy, place="baseline")
 
     def terms_table(

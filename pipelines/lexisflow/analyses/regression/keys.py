@@ -96,11 +96,6 @@ class Regression(FormulaAnalysis):
         "measure": Column("key", "What the estimate is, with its unit."),
     }
 
-    @property
-    def model_variables(self) -> tuple[str, ...]:
-        """The variables that a fitted value depends on."""
-        return self.parsed.variables
-
     def _comparable_variables(self) -> tuple[str, ...]:
         """The variables that are known on the rows of this model."""
         return self.model_variables

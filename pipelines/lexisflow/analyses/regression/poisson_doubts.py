@@ -1,6 +1,7 @@
 """When the limits of a Poisson fit cannot be trusted."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +48,7 @@ BAND_MEANS = Doubt(
     "a dose or measurement entered at its cells' means, so its effect depends on the bands",
     'Remove dispersion and robust to fit on its values, or set means = "cells".',
 )
+WHOLE_CELLS = replace(BAND_MEANS, remedy='Use narrow bands, and set means = "cells".')
 
 
 def variance_doubts(fit: Fit, variance: poisson.Variance, groups: np.ndarray | None) -> Iterator[tuple[Doubt, str]]:

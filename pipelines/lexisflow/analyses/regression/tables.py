@@ -31,7 +31,7 @@ _DESCRIPTIONS = {
     "_contrasts": "Comparisons of two profiles, with pointwise Wald limits.",
     "_surface": "The model's value in the middle of each tile of a smooth in two variables.",
     "_bands": "Each band of dose against the lowest with events, beside the ratio that the excess relative risk gives.",
-    "_line": "The ratio that the excess relative risk gives, at many doses, for drawing.",
+    "_slopes": "The excess relative risk for one unit of each term, with profile-likelihood limits.",
     "_survival": "Survival at the model's rates, at the chosen times.",
     "_survival_curve": "Survival at the model's rates, at many round times, for drawing.",
     "_risks": "The chance of each outcome coming first, and the years in each state, with limits by simulation.",
@@ -102,6 +102,12 @@ class FitTables:
         for test in found.loc[found["note"] == NOT_NESTED, "test"]:
             self.warn(outcome, f"there is no test {test}, because {NOT_NESTED}")
         self.add("_tests", outcome, pd.concat([found, tests_table(tests or {})]))
+
+    def blank_terms(self, why: str) -> None:
+        """Takes back the numbers of the terms that were added last."""
+        table = self._parts[""][-1]
+        table[["estimate", "std_error", "ratio", "ci_low", "ci_high", "p_value"]] = np.nan
+        table["note"] = pd.array([why] * len(table), dtype="str")
 
     def _warn_of_design(self, outcome: str, design: Design) -> None:
         for term, columns in design.terms.items():
