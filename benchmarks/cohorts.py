@@ -10,7 +10,7 @@ CAUSES = 100
 STRATA = 50_000
 
 
-def _uniform(seed: int) -> str:
+def uniform(seed: int) -> str:
     """The same on every run, however many threads share the rows."""
     return f"(hash(id * 16 + {seed}) / 2.0 ** 64)"
 
@@ -20,23 +20,23 @@ def _people(count: int) -> str:
         with drawn as (
             select
                 id,
-                date '1980-01-02' + ({_uniform(1)} * 20 * 365)::integer as entered,
-                ({_uniform(2)} * 60 * 365)::integer as days_old,
-                (-ln({_uniform(3)}) * 24 * 365)::integer + 1 as days_left
+                date '1980-01-02' + ({uniform(1)} * 20 * 365)::integer as entered,
+                ({uniform(2)} * 60 * 365)::integer as days_old,
+                (-ln({uniform(3)}) * 24 * 365)::integer + 1 as days_left
             from range(1, {count} + 1) as numbers (id)
         )
         select
             id,
-            case when {_uniform(4)} < 0.5 then 'F' else 'M' end as sex,
-            floor({_uniform(5)} * 4)::integer + 1 as region,
+            case when {uniform(4)} < 0.5 then 'F' else 'M' end as sex,
+            floor({uniform(5)} * 4)::integer + 1 as region,
             entered - days_old as born,
             entered,
             least(entered + days_left, date '2017-12-31') as exited,
-            (entered + days_left < date '2017-12-31' and {_uniform(6)} < 0.4)::integer as died
+            (entered + days_left < date '2017-12-31' and {uniform(6)} < 0.4)::integer as died
         from drawn"""
 
 
-def _written(name: str, query: str) -> Path:
+def written(name: str, query: str) -> Path:
     path = DATA / name
     if not path.exists():
         DATA.mkdir(exist_ok=True)
@@ -48,29 +48,29 @@ def _written(name: str, query: str) -> Path:
 
 
 def cohort(count: int, suffix: str = "csv") -> Path:
-    return _written(f"cohort-{count}.{suffix}", _people(count))
+    return written(f"cohort-{count}.{suffix}", _people(count))
 
 
 def detailed_cohort(count: int) -> Path:
     """With a cause of death, a district (one of 25,000 for each sex) and the date of a change of state."""
     extras = f"""
         case when died = 1
-            then 'C' || lpad(floor({_uniform(7)} * {CAUSES})::integer::varchar, 2, '0') || '.9' end as icd,
-        floor({_uniform(8)} * {STRATA // 2})::integer as district,
-        case when {_uniform(9)} < 0.3 then entered + ({_uniform(10)} * 5000)::integer end as treated"""
-    return _written(f"detailed-{count}.csv", f"select *, {extras} from ({_people(count)})")
+            then 'C' || lpad(floor({uniform(7)} * {CAUSES})::integer::varchar, 2, '0') || '.9' end as icd,
+        floor({uniform(8)} * {STRATA // 2})::integer as district,
+        case when {uniform(9)} < 0.3 then entered + ({uniform(10)} * 5000)::integer end as treated"""
+    return written(f"detailed-{count}.csv", f"select *, {extras} from ({_people(count)})")
 
 
 def jobs(count: int) -> Path:
     """Two jobs each, which may overlap, for a quarter of the people."""
     query = f"""
-        select id, began, began + ({_uniform(12)} * 4000)::integer + job * 500 as ended, 0.5 + job as level
+        select id, began, began + ({uniform(12)} * 4000)::integer + job * 500 as ended, 0.5 + job as level
         from (
-            select id, job, entered + ({_uniform(11)} * 3000)::integer * job - 1000 as began
+            select id, job, entered + ({uniform(11)} * 3000)::integer * job - 1000 as began
             from ({_people(count)}), (values (0), (1)) as jobs (job)
-            where {_uniform(13)} < 0.25
+            where {uniform(13)} < 0.25
         )"""
-    return _written(f"jobs-{count}.csv", query)
+    return written(f"jobs-{count}.csv", query)
 
 
 def rates(width: int) -> Path:
@@ -79,7 +79,7 @@ def rates(width: int) -> Path:
         from (values ('F'), ('M')) as sexes (sex), range(0, 100, {width}) as ages (age),
             range(1980, 2020, {width}) as periods (period)
         order by all"""
-    return _written(f"rates-{width}.csv", query)
+    return written(f"rates-{width}.csv", query)
 
 
 def cause_rates() -> Path:
@@ -87,7 +87,7 @@ def cause_rates() -> Path:
         select 'c' || lpad(cause::varchar, 2, '0') as cause, sex, age, period, rate / {CAUSES} as rate
         from {literal(str(rates(5)))}, range({CAUSES}) as causes (cause)
         order by all"""
-    return _written("rates-by-cause.csv", query)
+    return written("rates-by-cause.csv", query)
 
 
 def study(

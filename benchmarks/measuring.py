@@ -21,7 +21,7 @@ from lexisflow.workflow.workspace import Workspace
 
 LEXISFLOW = str(Path(sys.executable).with_name("lexisflow"))
 Totals = tuple[float, ...]
-_TOTALS = """select sum(person_years) / count(distinct outcome), sum(observed), sum(expected)
+_TOTALS = """select sum(person_years) / count(distinct outcome), sum(observed), coalesce(sum(expected), 0)
     from results.person_time"""
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import cohorts
+from benchmarks import cohorts, registries
 from benchmarks.measuring import Timing, by_step, peer, require_agreement, whole_run
 
 _FOLLOWUP = "followup = { breaks = [0, 1, 5, 10, 20] }"
@@ -75,6 +75,18 @@ def causes(people: int) -> None:
     _ratio("whole run, 100 causes / 1", hundred.seconds, one.seconds, "s", most=2)
 
 
+def registry(people: int) -> None:
+    source = registries.cases(people)
+    ours = _median(lambda: whole_run(registries.study(source)))
+    theirs = _median(lambda: whole_run(cohorts.study(cohorts.cohort(people))))
+    require_agreement(ours, Timing(0, registries.totals(source)))
+    what = f"whole run, {people:,} cases in {registries.SITES} sites / a cohort of as many"
+    _ratio(what, ours.seconds, theirs.seconds, "s", most=1)
+    trends = 'trends = { kind = "trend", by = ["sex"], standard = "world", joinpoints = 3 }'
+    steps = by_step(registries.study(source, trends))[1]
+    print(f"counting {steps['case_counts']:.2f} s; a trend for each site and sex {steps['results.trends']:.2f} s")
+
+
 def _with_histories(people: int) -> str:
     exposures = f"""
         [exposures]
@@ -126,7 +138,9 @@ def start_up(_: int) -> None:
     print(f"--help imports {', '.join(heavy) or 'none'} of Dagster, pandas and statsmodels")
 
 
-_PARTS = {part.__name__: part for part in (pyears, followup, popepi, causes, growth, strata, huge, spark, start_up)}
+_PARTS = {
+    part.__name__: part for part in (pyears, followup, popepi, causes, registry, growth, strata, huge, spark, start_up)
+}
 
 
 @click.command()

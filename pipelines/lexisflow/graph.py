@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.declaring import completed
 from lexisflow.analyses.doubts import doubt_repeated_events
+from lexisflow.analyses.totals import run_with_totals
 from lexisflow.core.cautions import unsettled
 from lexisflow.core.declared import Table
 from lexisflow.core.errors import Problem, StudyError
@@ -47,7 +48,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
         data = StudyData(plan.splicer(workspace), workspace, name)
         try:
             _refuse_to_fetch_from_a_cluster(study, analysis)
-            tables = analysis.run(data)
+            tables = run_with_totals(analysis, data)
             doubt_repeated_events(data, analysis)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)

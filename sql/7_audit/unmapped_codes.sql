@@ -4,5 +4,5 @@ select nullif(codes.code, '') as code, nullif(codes.revision, '') as revision, c
 from codes
 left join code_entries as entries
     on codes.code = entries.code and codes.revision = entries.revision and entries.counts
-where entries.outcome_id is null
+where entries.outcome_id is null and codes.events > 0
 order by codes.events desc, codes.code, codes.revision

@@ -3,8 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
+from pydantic import ConfigDict
 from sqlglot import exp
 
 from lexisflow.core.cautions import Accepted
@@ -39,7 +40,20 @@ class AnalysisData(Protocol):
 
     def cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         """person_time summed over `by`: outcome, the `by` columns, person_years, observed, expected, and
-        every `Variable.mean` column. What a study lacks (expected, person_years) is NaN."""
+        every `Variable.mean` column. What a study lacks (expected, person_years) is NaN.
+
+        Each level of a variable that does not divide the population has all of it, so never add those cells up. The
+        exception is one named only under `strata` or `cells`: its known levels share the population equally.
+        Events of unknown age have no time.
+        """
+
+    def to_own_top(self, outcomes: Sequence[str], by: Sequence[str]) -> "tuple[Variable, pd.DataFrame] | None":
+        """Where populations have different top age bands, `cells` stops at the youngest. These are the cells by
+        `by` and age beyond that, with `_top`, the youngest top band in each; and age with all its bands."""
+
+    def population(self) -> "pd.DataFrame":
+        """[population] without its totals: age, age_to, period, period_to, person_years, on_1_january, and each
+        matched covariate as text. The last 1 January has no person-years."""
 
     def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         """As `cells` without the means, further split by the reference cell that gave the rate:
@@ -74,12 +88,21 @@ class AnalysisData(Protocol):
         """Warn, and end the report's sentence on this outcome (None for all) with `doubt`, itself a sentence."""
 
 
+def _totals_only_with_by(schema: dict[str, Any]) -> None:
+    if "by" not in schema["properties"]:
+        del schema["properties"]["totals"]
+
+
 class Analysis(Section):
     """The keys of one [analyses.NAME] table. A subclass narrows `kind` and lives in the module of that name."""
+
+    model_config = ConfigDict(json_schema_extra=_totals_only_with_by)
 
     kind: str
     outcomes: Names | None = None
     """The outcomes to analyse. The default is all that the analysis can take."""
+    totals: Names = ()
+    """Variables of `by` to add rows of totals for, over each subset of them."""
     accept: Accepted = ()
     """The names of warnings that have been considered, and that this analysis is no longer to raise."""
 
@@ -97,6 +120,13 @@ class Analysis(Section):
     def variables(self) -> Mapping[str, Sequence[str]]:
         """The variables it names, under the key that names them, such as {"by": self.by}."""
         return {}
+
+    def groups(self) -> tuple[str, ...]:
+        return getattr(self, "by", ())
+
+    def summed_over(self, names: Sequence[str]) -> tuple[Self, tuple[str, ...]]:
+        """The analysis that gives the totals over these of `by`, and the suffixes of its tables that are no totals."""
+        return self.model_copy(update={"by": tuple(name for name in self.groups() if name not in names)}), ()
 
     def needs_expected(self) -> bool:
         return False
@@ -130,7 +160,7 @@ class Analysis(Section):
             needed = " or ".join(f"[{design}]" for design in self.designs)
             cause = f"'{self.kind}' needs {needed} data, and this study has [{outline.design}]"
             return [Problem(cause, "Remove the analysis or choose another kind.", place="kind")]
-        shared = [*self._outcome_problems(outline), *self._variable_problems(outline)]
+        shared = [*self._outcome_problems(outline), *self._variable_problems(outline), *self._totals_problems()]
         return shared or list(self.problems(outline))
 
     def _outcome_problems(self, outline: Outline) -> Iterator[Problem]:
@@ -145,6 +175,14 @@ class Analysis(Section):
                 yield Problem(f"the outcome '{name}' has no expected counts", add_rates, place="outcomes")
         if not named and self.needs_expected() and not outline.with_expected:
             yield Problem("no outcome has expected counts", add_rates, place="kind")
+
+    def _totals_problems(self) -> Iterator[Problem]:
+        if self.totals and "by" not in type(self).model_fields:
+            yield Problem(f"'{self.kind}' has no `by` to add totals to", "Remove it.", place="totals")
+        elif "summed_over" in self.groups() and self.totals:
+            yield Problem("'summed_over' is the name of a result column", "Rename the variable.", place="by")
+        elif unknown := [name for name in self.totals if name not in self.groups()]:
+            yield Problem(f"'{unknown[0]}' is not in `by`", suggestion(unknown[0], self.groups()), place="totals")
 
     def _variable_problems(self, outline: Outline) -> Iterator[Problem]:
         means = [variable.mean for variable in outline.variables.values() if variable.mean]

@@ -1,6 +1,6 @@
 """Keys and wording that the closed-form kinds of analysis have in common."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -34,6 +34,15 @@ def person_years_problems(outline: Outline) -> Iterator[Problem]:
 def trials_problems(outline: Outline) -> Iterator[Problem]:
     if outline.design == "grouped":
         yield Problem("this analysis needs each count's total", "Give `trials` in [grouped].", place="kind")
+
+
+def scale_problems(outline: Outline, scale: str, by: Sequence[str]) -> Iterator[Problem]:
+    """For an analysis that runs along the bands of a time scale."""
+    if scale in by:
+        yield Problem(f"the analysis runs along {scale}", f"Remove {scale}.", place="by")
+    if not outline.variables[scale].banded:
+        remedy = f"Declare {scale} under [scales] or in [grouped], and not as a covariate."
+        yield Problem(f"{scale} has no bands", remedy, place="kind")
 
 
 def intervals_are(outline: Outline, method: str) -> str:

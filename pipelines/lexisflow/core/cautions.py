@@ -20,11 +20,14 @@ CAUTIONS = (
     "missing_code",
     "numeric_code",
     "overlapping_causes",
+    "population_bands",
+    "population_without_cases",
     "repeated_events",
     "sampled_by_outcome",
     "thin_band",
     "thin_risk_set",
     "unknown_revision",
+    "unmatched_covariate",
 )
 
 

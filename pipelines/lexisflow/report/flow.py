@@ -14,6 +14,10 @@ STEPS = {
     "where": "Outside the study's selection",
     "other_outcome": "Rows of other outcomes",
     "total": "Totals of other rows",
+    "repeated": "Repeats of one population",
+    "no_population": "No population under them",
+    "no_cases": "Years that the cases do not cover",
+    "unknown_age": "Unknown age",
     "same_day": "Entry and exit on the same day",
     "half_day": "Half a day added to same-day spells",
     "window": "Outside the study's window",
@@ -43,10 +47,10 @@ class Flow:
         self.design = published.run["design"]
         self.result: Result = read_result(published, "audit.flow", most=30_000)
         self.outcomes = self.result.by_outcome()
-        self._units = {"spells": {"cohort": "spell", "grouped": "row"}.get(self.design, "record")}
+        self._units = {"spells": {"cohort": "spell", "grouped": "row", "cases": "row"}.get(self.design, "record")}
         if any(row["person_years"] is not None for row in self.result.rows if row["step"] == "kept"):
             self._units["person_years"] = "person-year"
-        self._units["events"] = "case" if self.design == "records" else "event"
+        self._units["events"] = "case" if self.design in ("records", "cases") else "event"
 
     def diagrams(self) -> list[Diagram]:
         """One for each outcome, or for the first of many."""
@@ -66,7 +70,7 @@ class Flow:
         for outcome, rows in self.outcomes.items():
             kept = next(row for row in rows if row["step"] == "kept")
             *size, (events, unit) = self._box("", kept, rounded=True).figures
-            size = size[1:] if self.design == "grouped" else size
+            size = size[1:] if self.design in ("grouped", "cases") else size
             size = [(number, f"{noun} of follow-up" if "spell" in noun else noun) for number, noun in size]
             several = [(f"{len(self.outcomes):,}", "outcomes in all")] if len(self.outcomes) > 1 else []
             figures = [*size, (events, f"{unit} ({spaced(outcome)})"), *several]

@@ -48,6 +48,12 @@ def _design(study: Keys, published: Published) -> Iterator[str]:
         yield "The data were individual records without time at risk."
     elif design == "grouped":
         yield "The data were counts of events that had already been tabulated."
+    elif design == "cases":
+        population = study["population"]
+        matched = in_words(map(spaced, population.get("match", ())), " by ")
+        yield f"Cases were set against the person-years of the population{matched}."
+        if "on_1_january" in population:
+            yield "A year's person-years were the mean of the populations on its first day and on the next year's."
     else:
         yield "Each person contributed time at risk from entry to exit, in years of 365.25 days."
         scales = [SCALES.get(name, name) for name in study.get("scales", ())]

@@ -15,6 +15,7 @@ from lexisflow.core.errors import suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
 from lexisflow.intake.source import Source
+from lexisflow.study.cases import Cases, Population
 from lexisflow.study.cause_files import read_cause_files
 from lexisflow.study.causes import Causes
 from lexisflow.study.code_map import CodeMap, code_map
@@ -48,6 +49,8 @@ class Study(Section):
     cohort: Cohort | None = None
     grouped: Grouped | None = None
     records: Records | None = None
+    cases: Cases | None = None
+    population: Population | None = None
     covariates: dict[Name, CovariateEntry] = {}
     """Values that are fixed during a spell."""
     outcomes: dict[Name, OutcomeEntry] = {}
@@ -78,7 +81,7 @@ class Study(Section):
 
     @property
     def design(self) -> Design:
-        return "cohort" if self.cohort else "grouped" if self.grouped else "records"
+        return "cohort" if self.cohort else "grouped" if self.grouped else "cases" if self.cases else "records"
 
     @property
     def main(self) -> MainTable:
@@ -99,6 +102,7 @@ class Study(Section):
     def sources(self) -> dict[str, Source]:
         """Each distinct source, named after the first part of the study that reads it."""
         parts: list[tuple[str, Any]] = [(self.design, self.main), ("reference", self.reference)]
+        parts += [("population", self.population)]
         parts += [(f"{name}_events", outcome) for name, outcome in self.outcomes.items()]
         if self.causes:
             parts += [("causes", self.causes), *((f"cause_{key}", part) for key, part in self.causes.tables.items())]
@@ -123,10 +127,11 @@ class Study(Section):
             recurrent=tuple(name for name, events in self.events.items() if events.count == "all"),
             at_exit=tuple(name for name, events in self.events.items() if events.date is None),
             time_scales=tuple(clocks) if self.cohort else (),
-            has_person_years=bool(self.cohort or (self.grouped and self.grouped.person_years)),
+            has_person_years=bool(self.cohort or self.cases or (self.grouped and self.grouped.person_years)),
             on_cluster=any(source.on_cluster for source in self.sources().values()),
             has_reference=self.reference is not None,
             has_population=bool(self.reference and self.reference.population),
+            population_match=tuple(self.population.match) if self.population else None,
         )
 
     def has_rates(self, outcome: str) -> bool:
@@ -154,7 +159,11 @@ class Study(Section):
         return self.has_rates(outcome) or bool(self.grouped and outcome in self.grouped.expected)
 
     def _variables(self) -> list[Variable]:
-        found = [Variable(name, "covariate", tabulated=c.tabulate) for name, c in self.covariates.items()]
+        dividing = self.population.match if self.cases and self.population else self.covariates
+        found = [
+            Variable(name, "covariate", tabulated=covariate.tabulate, divides_population=name in dividing)
+            for name, covariate in self.covariates.items()
+        ]
         for name, scale in self.scales.items():
             changing = bool(self.cohort) and (name != BIRTH_COHORT or scale.origin is not None)
             found.append(
@@ -168,7 +177,7 @@ class Study(Section):
                 )
             )
         for name in ("age", "period"):
-            if getattr(self.grouped, name, None) and name not in self.scales:
+            if getattr(self.population if self.cases else self.grouped, name, None) and name not in self.scales:
                 found.append(Variable(name, "scale", banded=True))
         for name, exposure in self.exposures.items():
             breaks = () if isinstance(exposure, State) else exposure.breaks or ()

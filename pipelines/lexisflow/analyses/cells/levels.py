@@ -143,11 +143,19 @@ def amount(value: float) -> str:
     return f"{value:,.2f}".rstrip("0").rstrip(".") if value >= 0.01 else f"{value:.2g}"
 
 
+def undivided(data: AnalysisData, names: Iterable[str]) -> list[str]:
+    """The variables among `names` whose levels all have the same population."""
+    return [name for name in names if name in data.outline.variables and not data.variable(name).divides_population]
+
+
 def leave_out(data: AnalysisData, cells: "pd.DataFrame", unwanted: "pd.Series", why: str) -> "pd.DataFrame":
     """The other cells, with one warning that says what each outcome lost. `why` follows "Left out"."""
     if not unwanted.any():
         return cells
     units = {"records": "record", "person_years": "person-year", "observed": "event"}
+    if undivided(data, cells.columns) and "person_years" in cells:
+        # These cells share their population with others, so a sum of it would mean nothing.
+        del units["person_years"]
     present = [name for name in units if name in cells and cells[name].notna().any()]
     lost = cells[unwanted].groupby("outcome", sort=False, observed=True)[present].sum()
     losses = [

@@ -1,7 +1,7 @@
 """The four tables of a Mantel-Haenszel analysis, for whichever measure is compared."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from epi_udfs import ratios, stratified_rates, stratified_risks
 from epi_udfs.level_tests import Departures
 from epi_udfs.numerics import ChiSquare, Estimate, Floats
 from lexisflow.analyses.base import AnalysisData
-from lexisflow.analyses.cells.columns import estimate_columns, warn_of_notes
+from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, warn_of_notes
+from lexisflow.analyses.cells.levels import undivided
 from lexisflow.analyses.comparing import crosstabs as tabs
 from lexisflow.analyses.comparing.keys import Comparison
 
@@ -80,12 +81,14 @@ class Pooling:
         cells = tabs.comparable_cells(data, analysis, cells)
         pooled, crude = tabs.ComparisonRows(cells, exposure), tabs.ComparisonRows(cells, exposure)
         strata = tabs.ComparisonRows(cells, exposure, analysis.strata)
+        # Strata that share one population add up to it. Taken one at a time, each has all of it.
+        shares = group_numbers(cells, undivided(data, analysis.strata)).max() + 1
         tests = {}
         cautions: tabs.Cautions = {}
         for table in tabs.crosstabs(data, analysis, cells, self.measure.denominator):
             self._add_pooled(pooled, table)
             self._add_crude(crude, table)
-            self._add_strata(strata, table)
+            self._add_strata(strata, replace(table, denominators=table.denominators * shares))
             tests[table.outcome] = level_tests(table, self.measure)
             cautions |= cautions_for(table, analysis)
         result = pooled.frame()

@@ -12,6 +12,7 @@ from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
 
 RATE = Column("rate", "Events per `per` person-years.", unit="person-years")
+_UNKNOWN_AGE = "the age is unknown, so there is no rate"
 
 
 class Rates(Analysis):
@@ -52,9 +53,10 @@ class Rates(Analysis):
         observed, time = numbers(cells, "observed"), numbers(cells, "person_years")
         limits = count_limits(observed, interval=self.interval, confidence=data.outline.confidence)
         rate = [per_unit(count, time) for count in (observed, *limits)]
+        unaged = cells["age"].isna() & ~(time > 0) if "age" in self.by else False
         table = cells[["outcome", *self.by, "person_years", "observed"]].assign(
             **estimate_columns("rate", rate, main=True, scale=self.per),
-            note=notes(count_notes(observed, time, "person-time", self.interval)),
+            note=notes({_UNKNOWN_AGE: unaged, **count_notes(observed, time, "person-time", self.interval)}),
         )
-        warn_of_notes(data, table, self.by, quiet=("no events", "no person-time"))
+        warn_of_notes(data, table, self.by, quiet=("no events", "no person-time", _UNKNOWN_AGE))
         return {"": ResultTable(table, f"Rates per {self.per:,.10g} person-years.")}

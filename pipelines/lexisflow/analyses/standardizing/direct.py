@@ -18,7 +18,9 @@ from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, no
 from lexisflow.analyses.comparing.crosstabs import against_baseline, ratio_notes
 from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand
+from lexisflow.analyses.standardizing.keys import Standardized, weighs_every_age
 from lexisflow.analyses.standardizing.reference_rates import band_rates
+from lexisflow.analyses.standardizing.top_bands import spread_over_standard
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.limits import MOST_STANDARDIZED_CELLS
 from lexisflow.core.section import Level
@@ -60,17 +62,43 @@ class Standardizing:
         by: Sequence[str],
         strata: Sequence[str],
         interval: DirectInterval,
+        cells: pd.DataFrame | None = None,
     ) -> None:
         self.data, self.outcomes, self.by, self.interval = data, outcomes, by, interval
         self.confidence = data.outline.confidence
-        self.cells = levels.drop_missing(data, data.cells(outcomes, [*by, *strata, "age"]), ["age", *strata])
-        self.group = group_numbers(self.cells, ["outcome", *by])
-        first = np.unique(self.group, return_index=True)[1]
-        self.groups = self.cells[["outcome", *by]].take(first).reset_index(drop=True)
+        cells = data.cells(outcomes, [*by, *strata, "age"]) if cells is None else cells
+        cells = levels.drop_missing(data, cells, strata)
+        group, known = group_numbers(cells, ["outcome", *by]), cells["age"].notna().to_numpy()
+        self.groups = cells[["outcome", *by]].take(np.unique(group, return_index=True)[1]).reset_index(drop=True)
+        self.cells, self.group = cells[known].reset_index(drop=True), group[known]
+        aged, self.unaged = (
+            sum_by(group, numbers(cells, "observed") * which, len(self.groups)) for which in (known, ~known)
+        )
+        # IARC's rule: events of unknown age are taken to have the ages of the others.
+        self.correction = np.where(self.unaged > 0, 1 + per_unit(self.unaged, aged), 1.0)
         self.stratum = group_numbers(self.cells, strata)
         self.strata = self.cells[list(strata)].take(np.unique(self.stratum, return_index=True)[1])
 
-    def rates(
+    def rates(self, standard: Standardized, comparable_across: Sequence[str] = ()) -> tuple[pd.DataFrame, WeightedRate]:
+        """Where top age bands differ, groups that differ only in `comparable_across` still share one."""
+        age, by = self.data.variable("age"), [*self.by, *self.strata]
+        work, bands, weights = self, standard.weighted_bands(age), standard.standard_weights(age)
+        # The internal standard, and a list, have no weights beyond the bands that all share.
+        if weights and not isinstance(standard.standard, tuple) and (own := self.data.to_own_top(self.outcomes, by)):
+            age, cells = own
+            bands = standard.weighted_bands(age)
+            cells = spread_over_standard(cells, bands, by, comparable_across)
+            work = Standardizing(self.data, self.outcomes, self.by, list(self.strata), self.interval, cells)
+        table, weighted = work._rates(bands, weights, standard.per)
+        if weighs_every_age(bands, age):
+            table["observed"] += work.unaged
+        return self._counted(table), weighted
+
+    def _counted(self, table: pd.DataFrame) -> pd.DataFrame:
+        whole = pd.api.types.is_integer_dtype(self.cells["observed"])
+        return table.assign(observed=table["observed"].round().astype("int64")) if whole else table
+
+    def _rates(
         self, bands: Sequence[WeightedBand], standard: Mapping[Span, float], per: float
     ) -> tuple[pd.DataFrame, WeightedRate]:
         """An empty `standard` means the internal one."""
@@ -87,7 +115,7 @@ class Standardizing:
         else:
             weights = self._of_outcome(sums.years)
         weights = share(weights, weights.sum(axis=0))
-        weighted = WeightedRate.of(sums.events, sums.years, weights)
+        weighted = WeightedRate.of(sums.events, sums.years, weights * self.correction)
         rate = weighted.estimate(self.interval, self.confidence)
         table = self._totals(sums).assign(
             rate=rate.value * per,
@@ -101,7 +129,7 @@ class Standardizing:
         table["note"] = notes(self._reasons(sums, weights))
         warn_of_notes(self.data, table, self.by, quiet=[NO_EVENTS, EMPTY_BANDS])
         self._doubt(EMPTY, table[table["note"] == EMPTY_BANDS])
-        self._doubt(THIN, table[_is_thin(sums, weights, rate.value) & (table["note"] != EMPTY_BANDS)])
+        self._doubt(THIN, table[_is_thin(sums, weights, rate.value / self.correction) & (table["note"] != EMPTY_BANDS)])
         return table, weighted
 
     def cumulative(self, bands: Sequence[WeightedBand], *, keep_end: bool) -> pd.DataFrame:
@@ -111,8 +139,9 @@ class Standardizing:
         if not has_rows:
             sums = ByBand([WeightedBand(Span(0, 1), 1, ())], *np.zeros((3, len(self.strata), len(self.groups))))
         widths = self._shared_equally(sums)
-        rate = WeightedRate.of(sums.events, sums.years, widths).estimate(self.interval, self.confidence)
-        table = self._totals(sums).assign(
+        summed = WeightedRate.of(sums.events, sums.years, widths * self.correction)
+        rate = summed.estimate(self.interval, self.confidence)
+        table = self._counted(self._totals(sums)).assign(
             **estimate_columns("cumulative_rate", rate, main=True),
             **estimate_columns("cumulative_risk", cumulative_risk(rate)),
             note=notes(self._reasons(sums, widths)),
@@ -190,13 +219,14 @@ class Standardizing:
             age_from=float(max(sums.span.low, window.low)),
             age_to=float(min(sums.span.high, window.high)),
             person_years=sums.years.sum(axis=0),
-            observed=sums.events.sum(axis=0).astype(self.cells["observed"].to_numpy().dtype),
+            observed=sums.events.sum(axis=0),
         )
 
     def _reasons(self, sums: ByBand, weights: Floats) -> dict[str, ArrayLike]:
         none = sums.events.sum(axis=0) == 0
         return {
             "no person-time at these ages": ~sums.years.any(axis=0),
+            "no event has a known age, so there is no rate": np.isnan(self.correction),
             EMPTY_BANDS: ((sums.years == 0) & (weights > 0)).any(axis=0),
             "no events, so the limits are the gamma ones": none & (self.interval == "log"),
             NO_EVENTS: none,

@@ -81,7 +81,9 @@ def judge_counts(
         warnings = [] if source.totals else _about_totals(source, found)
     if people is None or source.repeated_population is False:
         return Judged(total, warnings=tuple(warnings))
-    dividing = (unsummed - choosers) | _columns(use for use in uses if use.role == "band")
+    dividing = (unsummed - choosers) | _columns(
+        use for use in uses if use.role == "band" or use.place.startswith("[population] match")
+    )
     repeats = find_repeats(labels[~total], people[~total], dividing, declared=bool(source.repeated_population))
     if repeats is None:
         return Judged(total, warnings=tuple(warnings))

@@ -58,6 +58,7 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
 
     columns = sorted({column for use in uses for column in columns_in(use.text)})
     hints = {f"{role}s": bare(role) for role in ("id", "time", "code", "number", "band")}
+    hints["times"] += bare("date")
 
     def run(workspace: Workspace) -> Built:
         # Imported here, so that listing a study's steps loads no reader.

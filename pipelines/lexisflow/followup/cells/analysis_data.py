@@ -1,6 +1,7 @@
 """What an analysis is given: the cells of one study, and queries for its rows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sqlglot import exp
@@ -11,6 +12,7 @@ from lexisflow.engines.engine import Sql
 from lexisflow.engines.models import fragment
 from lexisflow.engines.quoting import column, identifier, literal, table
 from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.cases.population import population_frame
 from lexisflow.followup.cells import fit_rows
 from lexisflow.followup.cells.person_time import (
     exact_sum,
@@ -19,12 +21,15 @@ from lexisflow.followup.cells.person_time import (
     sums,
     tabulated,
 )
+from lexisflow.followup.cells.shared_population import over_whole_population
 from lexisflow.workflow.workspace import Workspace
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _REFERENCE_CELL = ("reference_group", "reference_age", "reference_period")
+# The keys that name variables whose levels an analysis adds up again.
+_ADDED_UP = ("strata", "cells")
 
 
 class StudyData:
@@ -62,6 +67,17 @@ class StudyData:
 
     def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         return self._summed(self._named("rated_cells", *_REFERENCE_CELL), outcomes, [*by, *_REFERENCE_CELL])
+
+    def to_own_top(self, outcomes: Sequence[str], by: Sequence[str]) -> "tuple[Variable, pd.DataFrame] | None":
+        if not (self._study.cases and (breaks := self._workspace.built["age_places"].details.get("own_breaks"))):
+            return None
+        named = self._named("rated_cells", "own_age", "own_top")
+        finer = fragment("select * replace (own_age as age), own_top as _top from named").from_(named)
+        cells = self._summed(finer.subquery("finer"), outcomes, [*by, "age"], _top=fragment("min(_top)"))
+        return replace(self.variable("age"), breaks=tuple(breaks)), cells
+
+    def population(self) -> "pd.DataFrame":
+        return population_frame(self._study, self._workspace)
 
     def reference(self, outcomes: Sequence[str]) -> "pd.DataFrame":
         return self._workspace.db.frame(
@@ -101,10 +117,18 @@ class StudyData:
 
     def _summed(self, cells: exp.Expr, outcomes: Sequence[str], by: Sequence[str], **more: exp.Expr) -> "pd.DataFrame":
         figures = sums(self._workspace, PERSON_TIME) | more
-        keys = [column(name) for name in dict.fromkeys(by)]
+        named = [value.as_(name, quoted=True) for name, value in figures.items()]
+
+        def summed(names: Sequence[str], rows: exp.Expr = cells) -> exp.Select:
+            keys = ["outcome", *map(column, names)]
+            chosen = exp.column("outcome").isin(*outcomes or [""])
+            return exp.select(*keys, *named).from_(rows).where(chosen).group_by(*keys)
+
+        by, variables = list(dict.fromkeys(by)), read_variables(self._study, self._workspace)
+        if shared := [name for name in by if name in variables and not variables[name].divides_population]:
+            under = self._study.analyses[self._analysis].variables()
+            apart = [n for n in shared if not (keys := {k for k in under if n in under[k]}) or keys - set(_ADDED_UP)]
+            cells = over_whole_population(summed, by, apart, [n for n in shared if n not in apart]).subquery("shared")
         declared = fragment("list_position($names, outcome)", names=exp.convert(list(self.outline.outcomes)))
-        query = exp.select("outcome", *keys, *(value.as_(name, quoted=True) for name, value in figures.items()))
-        query = query.from_(cells).where(exp.column("outcome").isin(*outcomes or [""])).group_by("outcome", *keys)
-        return self._workspace.db.frame(
-            query.order_by(declared, *(exp.Ordered(this=key, nulls_first=False) for key in keys))
-        )
+        order = (exp.Ordered(this=column(name), nulls_first=False) for name in by)
+        return self._workspace.db.frame(summed(by, cells).order_by(declared, *order))

@@ -1,6 +1,5 @@
 """Data that is already tabulated, brought to the same cells as a cohort's."""
 
-from bisect import bisect_right
 from collections.abc import Hashable
 from math import inf
 
@@ -12,13 +11,14 @@ from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.counts import Judged, judge_counts
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
-from lexisflow.followup.rates.bands import Bounds, bounds_of, describe
+from lexisflow.followup.cells import given_bands
+from lexisflow.followup.cells.given_bands import NO_WIDTH
+from lexisflow.followup.rates.bands import Bounds, bounds_of
+from lexisflow.intake.words import is_unknown
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
 
 _INVALID = "a count, a band or the person-years are missing or negative, or there are events in no time,"
-# A lone lower bound says where its band starts, and no more.
-_NO_WIDTH = 1e-6
 
 
 class GroupedTable:
@@ -34,7 +34,8 @@ class GroupedTable:
         """Stores a row for each source row and outcome, with the `step` of the flow at which it ends."""
         owners = self._owners()
         found = self._without_totals()
-        warnings = self._judge_figures() + self._count_populations_once(found)
+        unaged = self._find_unknown_ages()
+        warnings = self._judge_figures(unaged) + self._count_populations_once(found)
         for axis in ("age", "period"):
             self.rows[f"{axis}_band"] = self.rows[f"reference_{axis}"] = -inf
         for axis in self.axes:
@@ -42,6 +43,7 @@ class GroupedTable:
                 self._place_on(axis)
             except Invalid as error:
                 raise StudyError(Problem(error.cause, error.remedy, self.grouped.source.label)) from None
+        warnings += self._place_unknown_ages(unaged)
         parts = [
             pd.DataFrame(
                 {
@@ -105,12 +107,42 @@ class GroupedTable:
             self.rows.loc[repeated.index[repeated], "person_years"] = 0
         return found.warnings
 
-    def _judge_figures(self) -> tuple[str, ...]:
+    def _find_unknown_ages(self) -> pd.Series:
+        """Rows whose age is a word for unknown, or is blank where there are no person-years."""
+        rows = self.rows
+        if "age" not in rows:
+            return pd.Series(False, rows.index)
+        timeless = rows["person_years"].fillna(0) == 0 if "person_years" in rows else False
+        unaged = (rows["age"].map(is_unknown).astype(bool) | (rows["age"].isna() & timeless)) & (self.step == "kept")
+        if unaged.any():
+            denominators = list(rows.filter(regex=r"^(person_years|expected\..*)$"))
+            rows.loc[unaged, denominators] = rows.loc[unaged, denominators].fillna(0)
+            # Without those words, the column may be one of lower bounds.
+            ages, numbers = rows["age"].mask(unaged), pd.to_numeric(rows["age"].mask(unaged), errors="coerce")
+            rows["age"] = ages if (ages.notna() & numbers.isna() & (self.step == "kept")).any() else numbers
+        return unaged
+
+    def _place_unknown_ages(self, unaged: pd.Series) -> tuple[str, ...]:
+        """They are kept, unless only some ages are, or their time would need a reference rate."""
+        rows, unaged = self.rows, unaged & (self.step == "kept")
+        rated = rows.loc[self.step == "kept", "reference_age"].dropna()
+        window = self.study.window.get("age", (0, inf))
+        is_cut = window[0] > 0 or window[1] < inf
+        is_cut |= ((self.step == "outside_reference") & rows["reference_age"].isna()).any() or rated.empty
+        unrated = rows["reference_age"].isna() & (rows.get("person_years", 0) > 0)
+        self._remove(unaged & (unrated | is_cut), "unknown_age")
+        rows.loc[unaged, "reference_age"] = rated.min()
+        lost = (self.step == "unknown_age") & (rows.filter(regex=r"^observed\.") > 0).any(axis=1)
+        return (given_bands.unknown_ages_left_out(int(lost.sum())),) if lost.any() else ()
+
+    def _judge_figures(self, unaged: pd.Series) -> tuple[str, ...]:
         rows = self.rows
         figures = rows.filter(regex=r"^(person_years|observed\..*|expected\..*)$")
-        invalid = ~(np.isfinite(figures) & (figures >= 0)).all(axis=1) | rows[self.axes].isna().any(axis=1)
+        invalid = ~(np.isfinite(figures) & (figures >= 0)).all(axis=1)
+        for axis in self.axes:
+            invalid |= rows[axis].isna() & ~(unaged & (axis == "age"))
         if "person_years" in rows:
-            invalid |= (rows["person_years"] == 0) & (rows.filter(regex=r"^observed\.") > 0).any(axis=1)
+            invalid |= (rows["person_years"] == 0) & (rows.filter(regex=r"^observed\.") > 0).any(axis=1) & ~unaged
         self._remove(invalid, "invalid")
         if not (faulty := sorted(rows.loc[self.step == "invalid", "_row"].tolist())):
             return ()
@@ -128,18 +160,16 @@ class GroupedTable:
         is_open = is_open and all(low < end for low, _ in bounds.values())
         bounds = {label: band for label, band in bounds.items() if label not in outside}
         breaks = self.study.scales[axis].breaks if axis in self.study.scales else ()
-        for band in bounds.values():
-            if inside := [point for point in (start, end, *breaks) if band[0] < point < band[1]]:
-                cause = f"{inside[0]:g} lies inside the table's band {describe(axis, band)}"
-                raise Invalid(cause, "Put breaks and windows on the table's own bounds.")
-        names = {
-            label: [-inf, *breaks][bisect_right(breaks, low)] if breaks else low for label, (low, _) in bounds.items()
-        }
+        given_bands.refuse_cuts(axis, bounds.values(), (start, end, *breaks))
+        names = {label: given_bands.study_band(low, breaks) for label, (low, _) in bounds.items()}
         self.rows[f"{axis}_band"] = labels.map(names).astype(float)
         if bounds:
-            self.bands[axis] = _own_bands(bounds, breaks, (start, end), is_open=is_open)
+            self.bands[axis] = given_bands.own_bands(bounds.values(), breaks, (start, end), is_open=is_open)
         if getattr(self.study.reference, axis, None):
-            rated = {label: self._reference_band(axis, band) for label, band in bounds.items()}
+            theirs = given_bands.reference_bands(self.workspace.db, axis)
+            rated = {
+                label: given_bands.reference_band(self.study, theirs, axis, band) for label, band in bounds.items()
+            }
             self._remove(labels.isin([label for label, low in rated.items() if low is None]), "outside_reference")
             self.rows[f"reference_{axis}"] = labels.map(rated).astype(float)
 
@@ -148,49 +178,10 @@ class GroupedTable:
         labels = self.rows[axis].dropna()
         kept = labels[self.step == "kept"].unique().tolist()
         if not kept or not pd.api.types.is_numeric_dtype(labels):
-            return bounds_of(axis, kept, lone_width=_NO_WIDTH), False
+            return bounds_of(axis, kept, lone_width=NO_WIDTH), False
         # Rows that `where` leaves out still show where a band ends, unless they hold a code such as 999.
         lows = sorted(labels.unique().tolist())
         while len(lows) > 2 and lows[-1] > max(kept) and lows[-1] - lows[-2] > 4 * max(np.diff(lows[:-1])):
             lows.pop()
-        bounds = bounds_of(axis, lows, lone_width=_NO_WIDTH)
+        bounds = bounds_of(axis, lows, lone_width=NO_WIDTH)
         return {label: bounds[label] for label in kept}, lows[-1] == max(kept)
-
-    def _reference_band(self, axis: str, band: Bounds) -> float | None:
-        """The lower bound of the one reference band that holds `band`; None when the study excludes it."""
-        assert self.study.reference
-        rule = getattr(self.study.reference.outside, axis)
-        theirs = self.workspace.db.rows(
-            f"select distinct reference_{axis}, reference_{axis}_end from reference_rates order by 1"
-        )
-        first, last = theirs[0][0], theirs[-1][1]
-        touched = [low for low, high in theirs if low < band[1] and high > band[0]]
-        if len(touched) > 1:
-            raise Invalid(
-                f"the band {describe(axis, band)} spans {len(touched)} bands of the reference rates",
-                "If the table only skips empty bands, write its own as labels such as 45-49. Otherwise make "
-                f"`{axis}` in [reference] give the wider bands, and name the finer column in `pool`.",
-            )
-        if first <= band[0] and band[1] <= last:
-            return touched[0]
-        if rule == "nearest":
-            return touched[0] if touched else first if band[0] < first else theirs[-1][0]
-        if rule == "exclude" and not touched:
-            return None
-        raise Invalid(
-            f"the band {describe(axis, band)} reaches outside the reference rates ({first:g} to {last:g})",
-            'Leave it out with `where`, or set outside = "nearest" in [reference].',
-        )
-
-
-def _own_bands(
-    bounds: dict[Hashable, Bounds], declared: tuple[float, ...], window: Bounds, *, is_open: bool
-) -> dict[str, object]:
-    """What the table's bands add to the study file's account of a Variable."""
-    ordered = sorted(set(bounds.values()))
-    labelled_end = inf if is_open else ordered[-1][1]
-    if declared:
-        return {"window": (max(window[0], ordered[0][0]), min(window[1], labelled_end))}
-    # Where a gap follows a labelled band, its end is a break too, so that its midpoint stays its own.
-    breaks = sorted({low for low, _ in ordered} | {high for _, high in ordered[:-1]})
-    return {"breaks": breaks, "last_band_end": None if labelled_end == inf else labelled_end}

@@ -146,9 +146,10 @@ def variable_comment(variable: Variable) -> str:
 
 
 def read_variables(study: Study, workspace: Workspace) -> dict[str, Variable]:
-    """The outline's variables, with the bands that a grouped table turned out to have."""
+    """The outline's variables, with the bands that a grouped table or a population turned out to have."""
     found = dict(study.outline.variables)
-    for name, read in (workspace.built["grouped_rows"].details["bands"] if study.grouped else {}).items():
+    steps = {"grouped": ["grouped_rows"], "cases": ["age_places", "period_places"]}.get(study.design, [])
+    for name, read in (each for step in steps for each in workspace.built[step].details["bands"].items()):
         fields: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in read.items()}
         found[name] = replace(found[name], **fields)
     return found

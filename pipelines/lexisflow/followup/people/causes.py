@@ -64,7 +64,7 @@ def add_code_map(plan: Plan) -> None:
 
     def codes(splicer: Splicer) -> exp.Query:
         tally = """select code, revision, cast(sum(spells) as bigint) as events
-            from profiles where code is not null group by 1, 2 having sum(spells) > 0"""
+            from profiles where code is not null group by 1, 2"""
         if not causes.date:
             return fragment(tally)
         rows = splicer.select(causes.source, **coded_columns(splicer), spells=fragment("1"))

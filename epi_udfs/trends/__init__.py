@@ -1,0 +1,1 @@
+"""How rates change over calendar time: joinpoint regression and age-period-cohort models."""
