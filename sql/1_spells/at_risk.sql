@@ -1,14 +1,5 @@
--- The time that each spell gives to each risk group. Outcomes with the same `only` and `latency` share a
--- risk group, and so share one split.
+-- The time that each spell gives to each risk group.
 -- storage: view
-select
-    spells.* exclude (start),
-    greatest(spells.start, spells.first_entry + risk.latency) as start,
-    risk.risk_group,
-    risk.stratum
-from spells
-inner join profile_groups as risk on spells.profile = risk.profile
-where
-    spells.fault is null
-    and risk.eligible
-    and spells.stop > greatest(spells.start, spells.first_entry + risk.latency)
+select * exclude (start, risk_start, eligible, emptied_by), risk_start as start
+from group_spells
+where fault is null and eligible and stop > risk_start

@@ -1,13 +1,9 @@
--- The people with more than one spell, and when each first entered. Everyone else needs no look-up.
+-- The people with more than one row: when each first entered, and whether their rows give different births.
 -- storage: rows
-with repeated as (
-    select person
-    from cohort_ids
-    group by person
-    having count(*) > 1
-)
-
-select person, min(entry) as first_entry
-from timed_spells
-where row_fault is null and person in (select person from repeated)
+select
+    person,
+    min(case when row_fault is null then entry end) as first_entry,
+    max(case when row_fault is null then birth end) - min(case when row_fault is null then birth end)
+        as births_apart
+from repeated_spells
 group by person

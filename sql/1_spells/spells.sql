@@ -1,14 +1,21 @@
 -- Every spell, with its fault if it has one. (start, stop] is what is left inside the study's windows and,
--- where the study excludes time beyond them, inside the reference table's edges.
+-- where the study excludes time beyond them, inside the reference table's edges. `own_entry` and `own_ends`
+-- are the row's, before any merging.
 -- storage: shared
 with judged as (
     select
-        timed.* exclude (row_fault, included),
+        timed.* exclude (row_fault, included, entry, ends),
+        timed.entry as own_entry,
+        timed.ends as own_ends,
+        coalesce(joined.entry, timed.entry) as entry,
+        coalesce(joined.ends, timed.ends) as ends,
         coalesce(repeated.first_entry, timed.entry) as first_entry,
-        coalesce(timed.row_fault, case when overlapping.spell is not null then 'overlap' end) as fault
+        coalesce(timed.row_fault, joined.fault) as fault,
+        coalesce(joined.is_merged, false) as is_merged,
+        repeated.person is not null as is_repeated
     from timed_spells as timed
     left join repeated_people as repeated on timed.person = repeated.person
-    left join overlapping_spells as overlapping on timed.spell = overlapping.spell
+    left join joined_spells as joined on timed.spell = joined.spell
 ),
 
 windowed as (

@@ -4,7 +4,8 @@ select at_risk.*, endings.outcome_id, at_risk.stop as time
 from at_risk
 inner join profile_outcomes as endings
     on at_risk.profile = endings.profile and at_risk.risk_group = endings.risk_group
-where at_risk.stop = at_risk.ends
+-- The others are among the dated events.
+where at_risk.stop = at_risk.ends and not (at_risk.is_merged or (at_risk.is_repeated and endings.by_person))
 
 union all
 

@@ -1,72 +1,65 @@
--- For each exposed person, the periods in which the lagged dose rises steadily, or rests, inside one band.
--- `value` is the dose at the period's start, and `slope` what a year adds to it.
+-- For each exposed person, the periods in which a measure of dose stays inside one band. The measure is
+-- top / base, each a straight line within a span; only an average has a base other than 1. `value` is the top
+-- at the period's start, and `slope` what a year adds to it.
 -- storage: rows
-with exposed as (
-    select person, start, coalesce(stop, $far) as stop, value from usable_rows where value > 0
-),
-
-end_points as (
-    select person, start as time, value as change, 1 as rows_opened from exposed
-    union all
-    select person, stop as time, -value as change, -1 as rows_opened from exposed
-    union all
-    select distinct person, -$far as time, 0 as change, 0 as rows_opened from exposed
-),
-
-moments as (
-    select person, time + $lag as time, sum(change) as change, sum(rows_opened) as rows_opened
-    from end_points
-    group by person, time
-),
-
-spans as (
+with measured as (
     select
         person,
-        time as start,
-        coalesce(lead(time) over (partition by person order by time), 2 * $far) as stop,
-        -- Counting the open rows makes a gap exactly zero, whatever rounding is left in the sum.
-        case
-            when sum(rows_opened) over (partition by person order by time) > 0
-                then sum(change) over (partition by person order by time)
-            else 0
-        end as slope
-    from moments
+        start,
+        stop,
+        (stop - start) / $year as years,
+        $top as top,
+        $top_slope as top_slope,
+        $base as base,
+        $base_slope as base_slope
+    from dose_spans
 ),
 
-accrued as (
+ended as (
     select
         *,
-        coalesce(
-            sum(slope * (stop - start) / $year) over (
-                partition by person order by start rows between unbounded preceding and 1 preceding
-            ),
-            0
-        ) as dose
-    from spans
+        coalesce(top / nullif(base, 0), top_slope / nullif(base_slope, 0), 0) as at_start,
+        greatest(coalesce((top + top_slope * years) / nullif(base + base_slope * years, 0), 0), 0) as at_stop
+    from measured
 ),
 
 -- `low_reached` and `high_reached` lie a hair under the bounds, so that ten years at 0.1 rest on 1.
 banded as (
     select
-        accrued.*,
+        ended.*,
         levels.level,
         case
-            when accrued.dose >= levels.low_reached then accrued.start
-            else accrued.start + cast(round(least(
-                (levels.low - accrued.dose) / nullif(accrued.slope, 0) * $year, accrued.stop - accrued.start
-            )) as bigint)
-        end as band_start,
+            when ended.at_start < levels.low_reached then levels.low
+            when ended.at_start >= levels.high_reached then levels.high
+        end as entered_at,
         case
-            when accrued.slope <= 0 then accrued.stop
-            else accrued.start + cast(round(least(
-                (levels.high - accrued.dose) / nullif(accrued.slope, 0) * $year, accrued.stop - accrued.start
-            )) as bigint)
-        end as band_stop
-    from accrued
+            when ended.at_stop < levels.low_reached then levels.low
+            when ended.at_stop >= levels.high_reached then levels.high
+        end as left_at
+    from ended
     inner join levels
         on
-            accrued.dose < levels.high_reached
-            and accrued.dose + accrued.slope * (accrued.stop - accrued.start) / $year >= levels.low_reached
+            least(ended.at_start, ended.at_stop) < levels.high_reached
+            and greatest(ended.at_start, ended.at_stop) >= levels.low_reached
+),
+
+crossed as (
+    select
+        *,
+        coalesce((entered_at * base - top) / nullif(top_slope - entered_at * base_slope, 0), 0) as entered_after,
+        coalesce((left_at * base - top) / nullif(top_slope - left_at * base_slope, 0), years) as left_after
+    from banded
+),
+
+-- On the calendar, the whole of the day on which a break is crossed is in the new band.
+placed as (
+    select
+        *,
+        start + cast(round(greatest(least(entered_after, years), 0) * $year) as bigint) // $grain * $grain
+            as band_start,
+        start + cast(round(greatest(least(left_after, years), 0) * $year) as bigint) // $grain * $grain
+            as band_stop
+    from crossed
 )
 
 select
@@ -74,7 +67,7 @@ select
     band_start as start,
     band_stop as stop,
     level,
-    dose + slope * (band_start - start) / $year as value,
-    slope
-from banded
+    top + top_slope * (band_start - start) / $year as value,
+    top_slope as slope
+from placed
 where band_stop > band_start

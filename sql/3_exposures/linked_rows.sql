@@ -10,7 +10,7 @@ select
         when $invalid and not history.included then 'where'
         when $invalid then 'invalid'
         when $blank then 'blank'
-        when history.start > people.last_exit then 'after_follow_up'
+        when history.start + $held > people.last_exit then 'after_follow_up'
         when history.stop <= people.first_entry then 'before_follow_up'
         else 'in_follow_up'
     end as fate

@@ -1,7 +1,7 @@
 -- The moments at which a person's spells, lengthened by the grace period, start or stop covering them.
 -- storage: view
 with graced as (
-    select person, start, coalesce(stop + $grace, $far) as stop
+    select person, start, coalesce($graced_stop, $far) as stop
     from usable_rows
 ),
 

@@ -1,5 +1,6 @@
--- Everything that is to be tabulated, before any cut. An event travels as the last tick before it, so the cuts
--- that place time also place events, and a tie goes to the time just before. Each cut adds to `cell_key`.
+-- Everything that is to be tabulated, before any cut, each in the layer of the tabulation that it adds to. An
+-- event travels as the last tick before it, or as its day, so the cuts that place time also place events. Each
+-- cut adds to `cell_key`.
 -- storage: view
 select
     false as is_event,
@@ -14,20 +15,21 @@ union all
 
 select
     false as is_event,
-    layer_after_event as layer,
+    time_out_layer as layer,
     cast(stratum as bigint) as cell_key,
     start,
     stop,
-    removed.* exclude (start, stop, whole_spell, outcome_id, layer_after_event)
-from after_first_events as removed
+    removed.* exclude (start, stop, step, whole_spell, outcome_id, time_out_layer)
+from times_out as removed
 
 union all
 
 select
     true as is_event,
-    outcome_id as layer,
-    cast(stratum as bigint) as cell_key,
-    time - 1 as start,
-    time as stop,
+    outcomes.event_layer as layer,
+    cast(events.stratum as bigint) as cell_key,
+    events.time - $grain as start,
+    events.time as stop,
     events.* exclude (start, stop, outcome_id, time)
 from counted_events as events
+inner join outcomes on events.outcome_id = outcomes.outcome_id

@@ -1,7 +1,7 @@
 -- For the fits that read rows: the time in which a person is at risk of all the chosen outcomes at once.
 -- storage: view
 with risk as (
-    select profile, min(stratum) as stratum, max(latency) as latency
+    select profile, min(stratum) as stratum
     from profile_groups
     where risk_group in (select risk_group from chosen)
     group by profile
@@ -18,7 +18,7 @@ first_events as (
 clipped as (
     select
         spells.* exclude (start, stop),
-        greatest(spells.start, spells.first_entry + risk.latency) as start,
+        greatest(spells.start, $latency_end) as start,
         least(spells.stop, coalesce(first_events.time, $far)) as stop,
         cast(risk.stratum as bigint) as cell_key
     from spells

@@ -1,40 +1,21 @@
 -- The integral of a dose over the time in each Lexis triangle, in dose-years: the method of end_points and
--- grid_time, with each ray weighted by the straight line a + b x that its dose follows. x counts steps from
--- the start of the step of birth.
+-- grid_time, with each ray weighted by the straight line a + b x that its dose follows. x is in years.
 -- storage: view
-with dosed as (
-    select
-        episodes.layer,
-        episodes.cell_key,
-        episodes.start,
-        episodes.stop,
-        grid.origin,
-        grid.width,
-        (episodes.birth - grid.origin) // grid.width as birth_step,
-        (episodes.birth - grid.origin) % grid.width / grid.width as birthday,
-        periods.value,
-        periods.start as value_time,
-        periods.slope * grid.width / $year as b
-    from episodes
-    inner join periods
-        on episodes.person = periods.person and episodes.start >= periods.start and episodes.start < periods.stop
-    cross join grid
-    where not episodes.is_event and (periods.value <> 0 or periods.slope <> 0)
-),
-
-rays as (
+with lines as (
     select
         layer,
         cell_key,
         birth_step,
-        birthday,
+        birth_month,
+        period_step,
         sign,
-        sign * (value - b * (value_time - origin - birth_step * width) / width) as a,
-        sign * b as b,
-        (case when sign = 1 then start else stop end - origin) // width as period_step,
-        (case when sign = 1 then start else stop end - origin) % width / width as gone
-    from dosed
-    cross join (select 1 as sign union all select -1 as sign) as sides
+        sign * ($value - $slope * $since / $year) as a,
+        sign * $slope as b,
+        birthday / $year as birthday,
+        time / $year as x,
+        least(time, birthday_time) / $year as x_by_birthday
+    from rays
+    where not is_event and ($value <> 0 or $slope <> 0)
 ),
 
 summed as (
@@ -42,17 +23,17 @@ summed as (
         layer,
         cell_key,
         birth_step,
+        birth_month,
         period_step,
         sum(sign) as rays,
-        sum(a + b / 2) as whole,
-        sum(b) as whole_per_step,
-        sum((a + b * birthday / 2) * birthday) as younger,
-        sum(b * birthday) as younger_per_step,
-        sum((a + b * (period_step - birth_step + gone / 2)) * gone) as gone,
-        sum((a + b * (period_step - birth_step + least(gone, birthday) / 2)) * least(gone, birthday))
-            as gone_before_birthday
-    from rays
-    group by layer, cell_key, birth_step, period_step
+        sum(a) as a,
+        sum(b) as b,
+        sum((a + b * birthday / 2) * birthday) as a_birthdays,
+        sum(b * birthday) as b_birthdays,
+        sum((a + b * x / 2) * x) as areas,
+        sum((a + b * x_by_birthday / 2) * x_by_birthday) as areas_by_birthday
+    from lines
+    group by layer, cell_key, birth_step, birth_month, period_step
 ),
 
 running as (
@@ -60,17 +41,20 @@ running as (
         layer,
         cell_key,
         birth_step,
+        birth_month,
         period_step as first_step,
-        gone,
-        gone_before_birthday,
+        a as new_a,
+        b as new_b,
+        areas,
+        areas_by_birthday,
         sum(rays) over later as rays,
-        sum(whole) over later as whole,
-        sum(whole_per_step) over later as whole_per_step,
-        sum(younger) over later as younger,
-        sum(younger_per_step) over later as younger_per_step,
+        sum(a) over later as a,
+        sum(b) over later as b,
+        sum(a_birthdays) over later as a_birthdays,
+        sum(b_birthdays) over later as b_birthdays,
         lead(period_step) over later as next_step
     from summed
-    window later as (partition by layer, cell_key, birth_step order by period_step)
+    window later as (partition by layer, cell_key, birth_step, birth_month order by period_step)
 ),
 
 steps as (
@@ -81,17 +65,32 @@ steps as (
     from running
 ),
 
+opened as (
+    select
+        steps.*,
+        case when period_step = first_step then 1 else 0 end as is_first,
+        $step_start / $year as x_start,
+        $step_stop / $year as x_stop,
+        $birth_month_start / $year as x_month
+    from steps
+    cross join grid
+),
+
+begun as (
+    select *, (a - is_first * new_a + (b - is_first * new_b) * x_start / 2) * x_start as starts
+    from opened
+),
+
 squares as (
     select
         layer,
         cell_key,
         period_step,
         period_step - birth_step as age_step,
-        whole + whole_per_step * (period_step - birth_step)
-        - case when period_step = first_step then gone else 0 end as whole,
-        younger + younger_per_step * (period_step - birth_step)
-        - case when period_step = first_step then gone_before_birthday else 0 end as younger
-    from steps
+        (a + b * x_stop / 2) * x_stop - starts - is_first * areas as whole,
+        (a + b * x_month / 2 + b_birthdays) * x_month + a_birthdays - starts - is_first * areas_by_birthday
+            as younger
+    from begun
 )
 
 select
@@ -99,7 +98,6 @@ select
     cell_key,
     period_step,
     age_step - triangles.is_younger as age_step,
-    case when triangles.is_younger = 1 then younger else whole - younger end * grid.width / $year as amount
+    case when triangles.is_younger = 1 then younger else whole - younger end as amount
 from squares
-cross join grid
 cross join (select 1 as is_younger union all select 0 as is_younger) as triangles

@@ -1,12 +1,11 @@
 -- Events in each square of the Lexis grid.
 -- storage: view
 select
-    episodes.layer,
-    episodes.cell_key,
-    (episodes.start - grid.origin) // grid.width as period_step,
-    (episodes.start - episodes.birth) // grid.width as age_step,
+    layer,
+    cell_key,
+    period_step,
+    period_step - birth_step - case when time < birthday_time then 1 else 0 end as age_step,
     count(*) as amount
-from episodes
-cross join grid
-where episodes.is_event
+from rays
+where is_event
 group by 1, 2, 3, 4

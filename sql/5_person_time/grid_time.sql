@@ -1,19 +1,21 @@
--- Person-time in each Lexis triangle. The rays that are open in a step each give it a full width, at the
--- younger age until the birthday, less what had gone by when they began. Steps with nobody in are never made.
+-- Person-time in each Lexis triangle. Each ray that is open in a step runs to the step's end, at the younger age
+-- until the birthday, from the step's start or from where it begins. Steps with nobody in are never made.
 -- storage: view
 with running as (
     select
         layer,
         cell_key,
         birth_step,
+        birth_month,
         period_step as first_step,
-        gone,
-        gone_before_birthday,
-        sum(rays) over later as rays,
+        rays as new_rays,
+        times,
+        times_by_birthday,
+        cast(sum(rays) over later as hugeint) as rays,
         sum(birthdays) over later as birthdays,
         lead(period_step) over later as next_step
     from end_points
-    window later as (partition by layer, cell_key, birth_step order by period_step)
+    window later as (partition by layer, cell_key, birth_step, birth_month order by period_step)
 ),
 
 steps as (
@@ -24,16 +26,26 @@ steps as (
     from running
 ),
 
+opened as (
+    select
+        steps.*,
+        $step_stop as step_stop,
+        $birth_month_start as birth_month_start,
+        (rays - case when period_step = first_step then new_rays else 0 end) * $step_start as starts
+    from steps
+    cross join grid
+),
+
 squares as (
     select
         layer,
         cell_key,
         period_step,
         period_step - birth_step as age_step,
-        cast(rays as hugeint) * grid.width - case when period_step = first_step then gone else 0 end as whole,
-        birthdays - case when period_step = first_step then gone_before_birthday else 0 end as younger
-    from steps
-    cross join grid
+        rays * step_stop - starts - case when period_step = first_step then times else 0 end as whole,
+        rays * birth_month_start + birthdays - starts
+        - case when period_step = first_step then times_by_birthday else 0 end as younger
+    from opened
 )
 
 select

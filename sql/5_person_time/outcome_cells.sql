@@ -4,8 +4,9 @@ with entries as (
     select outcome_id, cell_key, age, period, reference_age, reference_period, amount as ticks, 0 as observed
     from outcome_time
     union all
-    select layer, cell_key, age, period, reference_age, reference_period, 0 as ticks, amount as observed
+    select outcome_id, cell_key, age, period, reference_age, reference_period, 0 as ticks, amount as observed
     from event_cells
+    inner join outcomes on event_cells.layer = outcomes.event_layer
 )
 
 select

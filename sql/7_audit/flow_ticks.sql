@@ -12,7 +12,9 @@ group_steps as (
     union all
     select risk_group, coalesce(emptied_by, 'kept'), spells, 0 from valid
     union all
-    select risk_group, 'half_day', 0, read_ticks - valid_ticks from valid
+    select risk_group, 'half_day', 0, read_ticks - own_ticks from valid
+    union all
+    select risk_group, 'merged', 0, own_ticks - valid_ticks from valid
     union all
     select risk_group, 'window', 0, valid_ticks - window_ticks from valid
     union all
@@ -40,39 +42,54 @@ events_read as (
     from spell_totals as totals
     inner join profile_outcomes as endings
         on totals.profile = endings.profile and totals.risk_group = endings.risk_group
+    -- The others are among the dated events.
+    where not (
+        coalesce(totals.fault, 'merged') = 'merged'
+        and (totals.is_merged or (totals.is_repeated and endings.by_person))
+    )
     union all
     select outcome_id, count(*), lost_to from dated_events group by outcome_id, lost_to
 ),
 
-after_events as (
+out_of_risk as (
     select
         outcome_id,
+        step,
         count(case when whole_spell then 1 end) as spells,
         cast(sum(stop - start) as hugeint) as ticks
-    from after_first_events
-    group by outcome_id
+    from times_out
+    group by outcome_id, step
 ),
 
 entries as (
-    select outcomes.outcome_id, totals.step, totals.spells, totals.ticks, 0 as events
+    select outcomes.outcome_id, totals.step, totals.spells, totals.spells as persons, totals.ticks, 0 as events
     from group_totals as totals
     inner join outcomes on totals.risk_group = outcomes.risk_group
     union all
-    select outcome_id, 'read', 0, 0, events from events_read
+    select outcomes.outcome_id, further.step, 0, -further.spells, 0, 0
+    from further_spells as further
+    inner join outcomes on further.risk_group = outcomes.risk_group
     union all
-    select outcome_id, lost_to, 0, 0, events from events_read where lost_to is not null
+    select outcome_id, 'read', 0, 0, 0, events from events_read
     union all
-    select outcome_id, 'after_first_event', spells, ticks, 0 from after_events
+    select outcome_id, lost_to, 0, 0, 0, events from events_read where lost_to is not null
     union all
-    select outcome_id, 'kept', -spells, 0, 0 from after_events
+    select outcome_id, step, spells, 0, ticks, 0 from out_of_risk
     union all
-    select outcome_id, 'kept', 0, ticks, observed from kept_totals
+    select outcome_id, 'kept', -spells, 0, 0, 0 from out_of_risk
+    union all
+    select outcome_id, 'after_first_event', 0, persons, 0, 0 from never_at_risk
+    union all
+    select outcome_id, 'kept', 0, -persons, 0, 0 from never_at_risk
+    union all
+    select outcome_id, 'kept', 0, 0, ticks, observed from kept_totals
 )
 
 select
     outcome_id,
     step,
     cast(sum(spells) as bigint) as spells,
+    cast(sum(persons) as bigint) as persons,
     sum(ticks) as ticks,
     cast(sum(ticks) as double) / $year as person_years,
     cast(sum(events) as bigint) as events

@@ -95,7 +95,7 @@ class SlowSplitter:
     def origin(self, spell, scale):
         if scale == "since_quit":
             habit = self.study["exposures"]["habit"]
-            return None if spell["quit"] is None else spell["quit"] + ticks(habit["lag"])
+            return 10**6 * YEAR if spell["quit"] is None else spell["quit"] + ticks(habit["lag"])
         return {"age": spell["born"], "period": -1970 * YEAR, "followup": spell["first_entry"]}.get(
             scale, spell["hired"]
         )

@@ -11,14 +11,18 @@ from lexisflow.core.section import Invalid, Names
 CAUTIONS = (
     "age_period_cohort",
     "band_means",
+    "different_births",
     "dispersion",
+    "doses_of_no_length",
     "few_clusters",
     "few_events",
     "immortal_time",
     "lack_of_fit",
     "longer_codes",
+    "lost_events",
     "missing_code",
     "numeric_code",
+    "outcome_not_last",
     "overlapping_causes",
     "population_bands",
     "population_without_cases",
@@ -28,6 +32,7 @@ CAUTIONS = (
     "thin_risk_set",
     "unknown_revision",
     "unmatched_covariate",
+    "zero_rates",
 )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
+from lexisflow.core.clock import DECIMAL, Clock
+
 Design = Literal["cohort", "grouped", "records", "cases"]
 
 
@@ -57,3 +59,4 @@ class Outline:
     population_match: tuple[str, ...] | None = None
     # True when a source is a cluster's own table, whose person-level rows may not leave it.
     on_cluster: bool = False
+    clock: Clock = DECIMAL

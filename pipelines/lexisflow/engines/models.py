@@ -10,7 +10,7 @@ from typing import Any, cast
 import sqlglot
 from sqlglot import exp
 
-from lexisflow.core.ticks import FAR, YEAR
+from lexisflow.core.ticks import DAY, FAR, YEAR
 from lexisflow.engines.engine import Storage
 from lexisflow.engines.quoting import table
 
@@ -18,9 +18,10 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # The wheel carries sql/ inside the package; a checkout keeps it at the top.
 SQL_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parents[1] / "sql"
 _STORAGE_LINE = re.compile(r"^-- storage: (view|shared|rows|cells)$", re.MULTILINE)
-_CONSTANTS = {"year": YEAR, "far": FAR}
+_CONSTANTS = {"day": DAY, "year": YEAR, "far": FAR}
 
-Parameter = exp.Expr | int | float | str | bool | None
+# A sequence stands for that many entries of a list, such as the columns of a select.
+Parameter = exp.Expr | list[Any] | int | float | str | bool | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,13 @@ def _parsed(text: str) -> exp.Expr:
 def _fill(tree: exp.Expr, values: Mapping[str, Parameter]) -> None:
     for parameter in list(tree.find_all(exp.Placeholder)):
         name = parameter.name
-        parameter.replace(_as_operand(values[name] if name in values else _CONSTANTS[name]))
+        value = values[name] if name in values else _CONSTANTS[name]
+        if not isinstance(value, list):
+            parameter.replace(_as_operand(value))
+        elif isinstance(parameter.parent, exp.Ordered):
+            parameter.parent.replace([exp.Ordered(this=item.copy(), nulls_first=False) for item in value])
+        else:
+            parameter.replace([item.copy() for item in value])
 
 
 def _as_operand(value: Parameter) -> exp.Expr:

@@ -6,15 +6,15 @@ from lexisflow.engines.models import model
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import add_sources
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.cells.accounting import add_flow, add_spell_totals, events_have_dates
+from lexisflow.followup.cells.accounting import add_cohort_flow, add_flow, add_spell_totals, events_have_dates
 from lexisflow.followup.cells.code_audit import add_code_audit
 from lexisflow.followup.cells.person_time import add_person_time
 from lexisflow.followup.people.axes import add_scale_bands
 from lexisflow.followup.people.exposures import add_exposures, add_transitions
 from lexisflow.followup.people.links import add_link, add_link_audit
-from lexisflow.followup.people.outcomes import add_outcomes, dated_events, dated_parts
+from lexisflow.followup.people.outcomes import add_outcomes, dated_events, dated_parts, latency_end
 from lexisflow.followup.people.profiles import add_profiles, with_profile
-from lexisflow.followup.people.spells import add_spells
+from lexisflow.followup.people.spells import add_spells, spells_can_meet
 from lexisflow.followup.rates.reference import add_reference
 from lexisflow.followup.splitting.grid import add_grid
 from lexisflow.followup.splitting.tabulation import add_tabulation
@@ -36,6 +36,7 @@ def add_cells(plan: Plan) -> None:
 def _add_cohort(plan: Plan) -> None:
     add_grid(plan)
     add_spells(plan)
+    plan.add_model("group_spells", values={"latency_end": latency_end(plan.study)})
     add_spell_totals(plan)
     _add_events(plan)
     add_scale_bands(plan)
@@ -44,8 +45,7 @@ def _add_cohort(plan: Plan) -> None:
     plan.stage = "tabulation"
     add_tabulation(plan)
     add_transitions(plan)
-    plan.add_model("kept_totals")
-    add_flow(plan, plan.add_model("flow_ticks"))
+    add_cohort_flow(plan)
 
 
 def _add_events(plan: Plan) -> None:
@@ -57,13 +57,13 @@ def _add_events(plan: Plan) -> None:
         if part.source:
 
             def moment(splicer: Splicer, place: str = place) -> dict[str, exp.Expr]:
-                return {end: splicer.get(f"{place}date") for end in ("start", "stop")}
+                return {"start": splicer.get(f"{place}date"), "stop": splicer.through(splicer.get(f"{place}date"))}
 
             links.append(add_link(plan, place, part, moment, blank="history.start is null"))
     plan.add_query(
         "dated_events",
         model("dated_events").description,
-        dated_events,
+        lambda splicer: dated_events(splicer, spells_can_meet=spells_can_meet(plan.study)),
         "rows",
         also_reads=links,
         recipe=plan.study.cohort.on_invalid,
@@ -72,7 +72,7 @@ def _add_events(plan: Plan) -> None:
     # After the check of the spells, so that nothing is built on invalid ones.
     plan.add_model("at_risk", also_reads=["spell_totals"])
     plan.add_model("counted_events")
-    plan.add_model("after_first_events")
+    plan.add_model("times_out")
 
 
 def _grouped_rows(splicer: Splicer) -> exp.Query:

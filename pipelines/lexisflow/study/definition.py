@@ -6,41 +6,50 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, ValidationInfo
 
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.registry import analysis_class, kind_names
 from lexisflow.core.cautions import Accepted
+from lexisflow.core.clock import Clock, Rule
 from lexisflow.core.errors import suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
 from lexisflow.intake.source import Source
+from lexisflow.study.breaks import Range
 from lexisflow.study.cases import Cases, Population
 from lexisflow.study.cause_files import read_cause_files
 from lexisflow.study.causes import Causes
 from lexisflow.study.code_map import CodeMap, code_map
 from lexisflow.study.designs import Cohort, CovariateEntry, Grouped, MainTable, Records
 from lexisflow.study.exposures import Cumulative, Exposure, State
-from lexisflow.study.fields import Name, Range
+from lexisflow.study.fields import Name
 from lexisflow.study.operation import Report, Run, Schedule
 from lexisflow.study.outcomes import Events, OutcomeEntry
 from lexisflow.study.reference import Reference
 from lexisflow.study.scales import BIRTH_COHORT, Change, Scale
 
 
-def _of_its_kind(keys: Any) -> Any:
+def _of_its_kind(keys: Any, info: ValidationInfo) -> Any:
     if not isinstance(keys, dict):
         return keys
     kind = keys.get("kind")
     if kind not in kind_names():
         cause = "`kind` is missing" if kind is None else f"there is no kind '{kind}'"
         raise Invalid(cause, suggestion(str(kind or ""), kind_names()))
-    return analysis_class(keys["kind"]).model_validate(keys)
+    return analysis_class(keys["kind"]).model_validate(keys, context=info.context)
+
+
+def clock_of(rule: object, *, is_cohort: bool) -> Clock:
+    """Only a cohort has follow-up to count."""
+    return Clock(calendar=is_cohort and rule == "calendar")
 
 
 class Study(Section):
     """A lexisflow study."""
 
+    time: Rule | None = None
+    """How a cohort's time is counted: in the calendar's whole days, or in decimal years, which is the default."""
     confidence: float = Field(default=0.95, gt=0, lt=1)
     """The level of every interval."""
     accept: Accepted = ()
@@ -84,6 +93,10 @@ class Study(Section):
         return "cohort" if self.cohort else "grouped" if self.grouped else "cases" if self.cases else "records"
 
     @property
+    def clock(self) -> Clock:
+        return clock_of(self.time, is_cohort=self.cohort is not None)
+
+    @property
     def main(self) -> MainTable:
         return getattr(self, self.design)
 
@@ -107,6 +120,7 @@ class Study(Section):
         if self.causes:
             parts += [("causes", self.causes), *((f"cause_{key}", part) for key, part in self.causes.tables.items())]
         parts += [(f"{name}_history", exposure) for name, exposure in self.exposures.items()]
+        parts += [(f"{name}_matrix", e.matrix) for name, e in self.exposures.items() if isinstance(e, Cumulative)]
         found: dict[str, Source] = {}
         for name, part in parts:
             if part is not None and part.source is not None and part.source not in found.values():
@@ -120,6 +134,7 @@ class Study(Section):
         clocks = ["followup", "period", *(["age"] if has_birth else []), *with_origin]
         return Outline(
             design=self.design,
+            clock=self.clock,
             confidence=self.confidence,
             variables={variable.name: variable for variable in self._variables()},
             outcomes=tuple(self.events),
@@ -181,6 +196,7 @@ class Study(Section):
                 found.append(Variable(name, "scale", banded=True))
         for name, exposure in self.exposures.items():
             breaks = () if isinstance(exposure, State) else exposure.breaks or ()
+            dose = exposure if isinstance(exposure, Cumulative) else None
             found.append(
                 Variable(
                     name,
@@ -188,8 +204,8 @@ class Study(Section):
                     banded=bool(breaks),
                     breaks=breaks,
                     changing=True,
-                    mean=f"{name}_mean" if breaks else None,
-                    unexposed_apart=isinstance(exposure, Cumulative) and exposure.unexposed_apart,
+                    mean=f"{name}_mean" if breaks and (not dose or dose.has_mean) else None,
+                    unexposed_apart=bool(dose and dose.has_unexposed_band),
                 )
             )
         return [replace(v, window=self.window.get(v.name, v.window)) if v.role == "scale" else v for v in found]

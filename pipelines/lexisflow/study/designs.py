@@ -20,7 +20,7 @@ class Cohort(MainTable):
     """One row for each spell of follow-up."""
 
     id: Expr | None = None
-    """The person. One id may have several spells that do not overlap."""
+    """The person. One id may have several spells."""
     birth: Expr | None = None
     """A date or a decimal year. Optional when nothing uses age."""
     entry: Expr
@@ -30,7 +30,9 @@ class Cohort(MainTable):
     on_invalid: Literal["error", "exclude"] = "error"
     """Whether invalid rows stop the run, or are set aside and counted."""
     same_day: Literal["exclude", "half_day"] = "exclude"
-    """Whether a spell with entry = exit is left out, or ends half a day later."""
+    """In decimal time, whether a spell with entry = exit is left out, or ends half a day later."""
+    overlap: Literal["invalid", "merge"] = "invalid"
+    """Whether a person's overlapping and repeated spells are invalid, or become one."""
 
 
 class Grouped(MainTable):

@@ -4,8 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lexisflow.core.section import Invalid, Level
-from lexisflow.study.fields import Breaks, Expr, Years
+from lexisflow.core.section import Invalid, Level, Section
+from lexisflow.intake.source import Source
+from lexisflow.study.breaks import Breaks
+from lexisflow.study.fields import Expr, Years
 from lexisflow.study.outcomes import Linked
 
 
@@ -53,24 +55,78 @@ class State(History):
         return tuple(dict.fromkeys(level for level in named if level is not None))
 
 
+class Matrix(Section):
+    """A job-exposure table."""
+
+    source: Source
+    where: Expr | None = None
+    """Keep only the rows for which this is true."""
+    job: Expr
+    """The job, as the history's `job` gives it."""
+    period: Expr | None = None
+    """A period's first year or date, or a label such as 1970-1979."""
+    intensity: Expr
+
+
 class Cumulative(History):
-    """The integral of an intensity, in years."""
+    """A measure of the doses that a person has had so far."""
 
     kind: Literal["cumulative"]
     start: Expr
     stop: Expr | None = None
-    """A missing stop means until exit."""
+    """A missing stop means until exit, or for an amount, all at once."""
     intensity: Expr = "1"
-    """The dose that one year adds. The default gives years of exposure."""
+    """The dose that a length of time `per` adds. The default gives time exposed."""
+    per: Years = 1
+    """The time in which the intensity adds its dose, such as "1 day"."""
+    amount: Expr | None = None
+    """In place of an intensity: a dose that is added at the start, or spread evenly up to the stop."""
+    job: Expr | None = None
+    """The row's job, whose intensity is in `matrix`."""
+    matrix: Matrix | None = None
+    measure: Literal["total", "average", "peak", "since_first", "since_last", "age_at_first"] = "total"
+    """The dose; the average or highest intensity; the years since first or last exposure; or the age at the first."""
+    window: tuple[Years, Years] | None = None
+    """Count only the dose from between so many years ago, such as [5, 15]."""
     breaks: Breaks
     unexposed_apart: bool = False
     """True puts time with no dose at all in the band -inf, so that the band from 0 holds only the exposed."""
 
     @model_validator(mode="after")
-    def _zero_has_a_band(self) -> Self:
-        if self.unexposed_apart and self.breaks[0] != 0:
-            raise Invalid("`unexposed_apart` parts the band that starts at 0", "Start the breaks at 0.")
+    def _keys_go_together(self) -> Self:
+        if self.has_unexposed_band and self.breaks[0] != 0:
+            what = "`unexposed_apart` parts" if self.unexposed_apart else "the unexposed are kept apart from"
+            raise Invalid(f"{what} the band that starts at 0", "Start the breaks at 0.")
+        if not self.per:
+            raise Invalid("`per` is no time at all", 'Write, for instance, "1 day".')
+        if self.amount and (self.model_fields_set & {"intensity", "per", "matrix"}):
+            raise Invalid("an `amount` is a whole dose", "Remove it, or else `intensity`, `per` and `matrix`.")
+        if self.amount and self.measure in ("average", "peak"):
+            raise Invalid(f"the {self.measure} is that of an intensity", "Give `intensity` in place of `amount`.")
+        if (self.job is None) != (self.matrix is None):
+            raise Invalid("a job-exposure table needs both `job` and `matrix`", "Give both, or neither.")
+        if self.window and (self.lag or self.measure != "total"):
+            raise Invalid("a `window` is for the total dose, and has its own lag", "Remove `lag` and `measure`.")
+        if self.window and self.window[0] >= self.window[1]:
+            raise Invalid("the window ends before it starts", "Write the nearer end first, as in [5, 15].")
         return self
+
+    @property
+    def has_intensity(self) -> bool:
+        return "intensity" in self.model_fields_set
+
+    @property
+    def is_time(self) -> bool:
+        return self.measure in ("since_first", "since_last", "age_at_first")
+
+    @property
+    def has_unexposed_band(self) -> bool:
+        return self.unexposed_apart or self.is_time
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the measure is a straight line between its changes, and so has an exact mean in a cell."""
+        return self.measure in ("total", "peak")
 
 
 class Latest(History):

@@ -11,9 +11,10 @@ from pydantic import BaseModel, ValidationError
 
 from lexisflow.analyses.registry import analysis_class
 from lexisflow.core.errors import Problem, StudyError, raise_if_any, suggestion
+from lexisflow.core.lengths import written_length
 from lexisflow.core.section import Invalid
-from lexisflow.study.definition import Study
-from lexisflow.study.fields import as_date
+from lexisflow.study.breaks import as_date
+from lexisflow.study.definition import Study, clock_of
 from lexisflow.study.rules import study_problems
 
 Location = tuple[int | str, ...]
@@ -43,7 +44,7 @@ def parse_study(path: Path | str) -> Study:
         text = _read_text(path)
         keys = _parse_toml(text, named_as_toml=path.suffix.lower() == ".toml")
         try:
-            study = Study.model_validate(keys)
+            study = Study.model_validate(keys, context=clock_of(keys.get("time"), is_cohort="cohort" in keys))
         except ValidationError as error:
             raise StudyError(*dict.fromkeys(_problem(item, keys) for item in error.errors())) from None
     except StudyError as error:
@@ -84,8 +85,12 @@ def _misplaced_dates(keys: Mapping[str, Any]) -> Iterator[Problem]:
     points = {f"[window] {name}": (name, ends) for name, ends in keys.get("window", {}).items()}
     points |= {f"[scales] {name}": (name, scale["breaks"]) for name, scale in keys.get("scales", {}).items()}
     for place, (name, values) in points.items():
-        if name not in ("period", "birth_cohort") and any(map(as_date, values)):
-            yield Problem("only period and birth_cohort take dates", "Give years.", place=place)
+        ends = [values["from"], values["to"]] if isinstance(values, dict) else values
+        if name not in ("period", "birth_cohort"):
+            if any(map(as_date, ends)):
+                yield Problem("only period and birth_cohort take dates", "Give years.", place=place)
+        elif any(map(written_length, ends)):
+            yield Problem("a length of time is no point on the calendar", "Give years or dates.", place=place)
 
 
 def _problem(error: Mapping[str, Any], keys: Mapping[str, Any]) -> Problem:

@@ -30,7 +30,9 @@ class Events(Linked):
     date: Expr | None = None
     """When the event happened. Without it, the event is how the spell ends."""
     count: Literal["first", "all"] = "first"
-    """Whether time at risk stops at a person's first dated event."""
+    """Whether time at risk stops at a person's first event. For an outcome at exit, only where it is given."""
+    washout: Years | None = None
+    """How long a person is not at risk after each event. Events on one date are then one."""
     only: Expr | None = None
     """The part of the cohort that is at risk, as a condition on the cohort's row."""
     latency: Years = 0
@@ -38,13 +40,18 @@ class Events(Linked):
 
     @model_validator(mode="after")
     def _dated_keys_need_a_date(self) -> Self:
-        if self.date is None and (self.source is not None or "count" in self.model_fields_set):
-            raise Invalid("`source` and `count` are for dated events", "Add `date`.")
+        if self.date is None and self.source is not None:
+            raise Invalid("`source` is for dated events", "Add `date`.")
         return self
 
     @property
     def stops_time_at_risk(self) -> bool:
-        return self.date is not None and self.count == "first"
+        return self.count == "first" and (self.date is not None or "count" in self.model_fields_set)
+
+    @property
+    def takes_out_of_risk(self) -> bool:
+        """Whether an event bears on the person's later time."""
+        return self.stops_time_at_risk or self.washout is not None
 
 
 class Outcome(Events):

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from lexisflow.core.errors import Problem, suggestion
+from lexisflow.core.lengths import length_in_words
 from lexisflow.core.limits import MOST_OUTCOMES
 from lexisflow.core.outline import Variable
 from lexisflow.core.tables import COMMON_COLUMNS
 from lexisflow.study.definition import Study
-from lexisflow.study.exposures import State
+from lexisflow.study.exposures import Cumulative, State
 from lexisflow.study.scales import BIRTH_COHORT, BUILT_IN, Change
 
 # Columns of the tables that most studies have. Those of other analyses only matter where they are used.
@@ -79,11 +81,36 @@ def _cohort_problems(study: Study) -> Iterator[Problem]:
             yield Problem("a linked table joins by id", "Add `id` to [cohort].", place=place)
     for name in (name for name in study.exposures if name in BUILT_IN):
         yield Problem(f"'{name}' is the name of a built-in scale", "Rename it.", place=f"[exposures] {name}")
+    if study.cohort.overlap == "merge" and not study.cohort.id:
+        yield Problem("spells are merged by person", "Add `id` to [cohort].", place="[cohort] overlap")
     yield from _scale_problems(study)
+    yield from _crossing_breaks(study)
     for name in study.window:
         known = [*BUILT_IN, *study.outline.time_scales]
         if name not in known:
             yield Problem(f"'{name}' is no scale that can have a window", suggestion(name, known), place="[window]")
+
+
+def _crossing_breaks(study: Study) -> Iterator[Problem]:
+    """A month is shorter than 30 days for some people and longer for others, so the two have no order."""
+    timed = {
+        f"[scales] {n}": s.breaks
+        for n, s in study.scales.items()
+        if n != "period" and study.outline.variables[n].changing
+    }
+    timed |= {
+        f"[exposures] {n}": e.breaks for n, e in study.exposures.items() if isinstance(e, Cumulative) and e.is_time
+    }
+    timed |= {
+        f"[exposures] {n}.window": e.window
+        for n, e in study.exposures.items()
+        if isinstance(e, Cumulative) and e.window
+    }
+    for place, breaks in timed.items():
+        for low, high in pairwise(breaks):
+            if not study.clock.offset(low).never_after(study.clock.offset(high)):
+                cause = f"on the calendar, {length_in_words(low)} can be longer than {length_in_words(high)}"
+                yield Problem(cause, "Write both in days, or remove one.", place=place)
 
 
 def _scale_problems(study: Study) -> Iterator[Problem]:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag
 
 from lexisflow.core.section import Section
-from lexisflow.study.fields import Breaks, Expr
+from lexisflow.study.breaks import Breaks
+from lexisflow.study.fields import Expr
 
 BUILT_IN = ("age", "period", "followup")
 BIRTH_COHORT = "birth_cohort"

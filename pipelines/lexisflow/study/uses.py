@@ -69,7 +69,10 @@ def _of_links(study: Study) -> Iterator[Use]:
             continue
         yield from _keys(table, source, part, changes="time", start="time", stop="time")
         if isinstance(part, Cumulative):
-            yield from _keys(table, source, part, intensity="number")
+            yield from _keys(table, source, part, intensity="number", amount="number", job="value")
+            if matrix := part.matrix:
+                on = (f"{table}matrix.", matrix.source, matrix)
+                yield from _keys(*on, where="condition", job="value", period="band", intensity="number")
         if isinstance(part, Latest):
             yield from _keys(table, source, part, value="number" if part.breaks else "value")
 

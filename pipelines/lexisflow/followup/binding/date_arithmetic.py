@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 
 from sqlglot import exp
 
+from lexisflow.core.clock import Clock
 from lexisflow.core.section import Invalid
 from lexisflow.core.ticks import DAY, EPOCH_YEAR, YEAR
 from lexisflow.engines.models import fragment
+from lexisflow.followup.binding.anniversaries import anniversary
 
 TypeOf = Callable[[exp.Expr], str]
 _MICROSECONDS_IN_A_TICK = 10_000
@@ -25,8 +27,8 @@ def is_null(sql_type: str) -> bool:
     return "NULL" in sql_type
 
 
-def with_durations_resolved(tree: exp.Expr, type_of: TypeOf) -> exp.Expr:
-    """Plain SQL, in which a year is 365.25 days whether it is added to a date or to a decimal year."""
+def with_durations_resolved(tree: exp.Expr, type_of: TypeOf, clock: Clock) -> exp.Expr:
+    """Plain SQL. A year is 365.25 days, except that on the calendar it takes a date to its anniversary."""
     tree = exp.paren(tree, copy=False)
     has_dates = any(is_date(type_of(leaf)) for leaf in _leaves(tree))
     # Without dates everything is in years already. So is an expression that is one duration, as a whole.
@@ -34,7 +36,7 @@ def with_durations_resolved(tree: exp.Expr, type_of: TypeOf) -> exp.Expr:
         # Deepest first, since each sum's type follows from the ones inside it.
         for node in reversed(list(tree.find_all(exp.Add, exp.Sub))):
             if _in_years(node) is None:
-                node.replace(_resolved_sum(node, type_of))
+                node.replace(_resolved_sum(node, type_of, clock))
     leftovers = [node for node in tree.find_all(exp.Anonymous) if _in_years(node) is not None]
     if leftovers and has_dates and _in_years(tree) is None:
         raise Invalid(
@@ -56,18 +58,18 @@ def _leaves(tree: exp.Expr) -> Iterator[exp.Expr]:
                 yield node
 
 
-def _in_years(node: exp.Expr) -> exp.Expr | None:
-    """The length of a duration, or None when `node` is not one."""
+def _in_years(node: exp.Expr, units: tuple[str, ...] = ("years", "days")) -> exp.Expr | None:
+    """The length of a duration, or of its parts in these units. None when `node` is not a duration."""
     node = node.unnest()
     if isinstance(node, exp.Anonymous) and node.name.lower() in ("years", "days"):
         if len(node.expressions) != 1:
             raise Invalid(f"{node.name.lower()}() takes one number", "Write, for instance, years(5).")
         template = "(cast($n as double))" if node.name.lower() == "years" else "(cast($n as double) / 365.25)"
-        return fragment(template, n=node.expressions[0])
-    if isinstance(node, exp.Neg) and (inner := _in_years(node.this)) is not None:
+        return fragment(template if node.name.lower() in units else "(0)", n=node.expressions[0])
+    if isinstance(node, exp.Neg) and (inner := _in_years(node.this, units)) is not None:
         return fragment("(-$years)", years=inner)
     if isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Div):
-        left, right = _in_years(node.this), _in_years(node.expression)
+        left, right = _in_years(node.this, units), _in_years(node.expression, units)
         both, either = left is not None and right is not None, left is not None or right is not None
         is_scaled = isinstance(node, exp.Mul) or (isinstance(node, exp.Div) and right is None)
         if both if isinstance(node, exp.Add | exp.Sub) else is_scaled and either and not both:
@@ -75,7 +77,7 @@ def _in_years(node: exp.Expr) -> exp.Expr | None:
     return None
 
 
-def _resolved_sum(node: exp.Binary, type_of: TypeOf) -> exp.Expr:
+def _resolved_sum(node: exp.Binary, type_of: TypeOf, clock: Clock) -> exp.Expr:
     time, other = node.this, node.expression
     if isinstance(node, exp.Add) and _in_years(time) is not None:
         time, other = other, time
@@ -103,6 +105,8 @@ def _resolved_sum(node: exp.Binary, type_of: TypeOf) -> exp.Expr:
         return exp.null()
     if not (is_date(time_type) or time.unnest().is_string):
         return fragment("($time + $years)", time=time, years=years)
+    if clock.calendar:
+        return _on_the_calendar(time, exp.Neg(this=exp.paren(other)) if isinstance(node, exp.Sub) else other)
     return fragment(
         "make_timestamp(epoch_us(cast($time as timestamp)) + cast(round($years * $microseconds) as bigint))",
         time=time,
@@ -111,9 +115,35 @@ def _resolved_sum(node: exp.Binary, type_of: TypeOf) -> exp.Expr:
     )
 
 
-def as_ticks(time: exp.Expr, sql_type: str) -> exp.Expr:
+def _on_the_calendar(time: exp.Expr, duration: exp.Expr) -> exp.Expr:
+    """As Clock.offset has it: whole months where the years make them, or else whole years and then days."""
+    units = {call.name.lower() for call in duration.find_all(exp.Anonymous)}
+    date = fragment("cast($time as date)", time=time)
+    days = fragment("date_diff('day', date '1970-01-01', $date)", date=date)
+    if "years" in units:
+        n = _in_years(duration, ("years",))
+        is_months = fragment("abs($n * 12 - round($n * 12)) < 1e-9", n=n)
+        months = fragment("case when $is_months then round($n * 12) else 12 * floor($n) end", is_months=is_months, n=n)
+        years = fragment("cast(floor($months / 12) as integer)", months=months)
+        rest = fragment("cast($months - 12 * $years as integer)", months=months, years=years)
+        template = "$days + case when $is_months then 0 else floor(($n - floor($n)) * 365.25 + 0.5) end"
+        days = fragment(template, days=anniversary(date, years, rest), is_months=is_months, n=n)
+    if "days" in units:
+        days = fragment("$days + floor($n * 365.25 + 1e-6)", days=days, n=_in_years(duration, ("days",)))
+    return fragment("(date '1970-01-01' + cast($days as integer))", days=days)
+
+
+def as_ticks(time: exp.Expr, sql_type: str, clock: Clock) -> exp.Expr:
     if is_null(sql_type):
         return fragment("cast(null as bigint)")
+    if clock.calendar and sql_type != "DATE" and (is_date(sql_type) or time.unnest().is_string):
+        time, sql_type = fragment("cast($time as date)", time=time), "DATE"
+    if clock.calendar and is_number(sql_type):
+        raise Invalid(
+            'this is a number, and time = "calendar" needs dates: a decimal year cannot be placed on a day',
+            'For whole years add partial_dates = "mid_year" to the source, or build a date with '
+            'make_date(year, month, 15). For decimal years set time = "decimal".',
+        )
     if sql_type == "DATE":
         return fragment("date_diff('day', date '1970-01-01', $time) * $day", time=time, day=DAY)
     if is_date(sql_type) or time.unnest().is_string:

@@ -53,7 +53,7 @@ class Plan:
             self.stage,
             description,
             tuple(dict.fromkeys(inputs)),
-            repr(recipe),
+            repr((recipe, self.study.clock)),
             guarded,
             tuple(files),
             aggregate,

@@ -7,6 +7,7 @@ from functools import cached_property
 import duckdb
 from sqlglot import exp
 
+from lexisflow.core.clock import DECIMAL
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Invalid
 from lexisflow.engines.models import fragment
@@ -67,6 +68,11 @@ class Splicer:
             cause = str(error).splitlines()[0].split("Error: ", 1)[-1].split(" You might need")[0].rstrip(".")
             remedy = "Check the columns' types: text goes in 'single quotes', a date as date '2010-12-31'."
             raise StudyError(self._problem(use, "the expression cannot be evaluated", remedy, cause)) from None
+
+    def through(self, time: exp.Expr) -> exp.Expr:
+        """A time as the end of something. On the calendar that is the end of its day."""
+        held = self.study.clock.held
+        return fragment("$time + $held", time=time, held=held) if held else time
 
     def level_text(self, value: exp.Expr, sql_type: str) -> exp.Expr:
         """A level as text, such that 1, 1.0 and '1' match across tables."""
@@ -136,7 +142,7 @@ class Splicer:
         if sql_type.endswith("]") or sql_type.startswith(("STRUCT", "MAP", "TUPLE", "INTERVAL", "BLOB")):
             raise Invalid(f"this gives a {sql_type}", "Give a number, a text, a date or a condition.")
         if use.role == "time":
-            return as_ticks(value, sql_type)
+            return as_ticks(value, sql_type, self.study.clock)
         if use.role == "condition":
             return fragment("coalesce($x, false)", x=self._as_condition(value, sql_type, use))
         if use.role == "number":
@@ -144,7 +150,7 @@ class Splicer:
                 raise Invalid("this must be a number", "Declare the column's `types` or `missing` in its source.")
             return fragment("cast($x as double)", x=value)
         if use.role == "band" and is_date(sql_type):
-            return fragment("1970 + $ticks / $year", ticks=as_ticks(value, sql_type))
+            return fragment("1970 + $ticks / $year", ticks=as_ticks(value, sql_type, DECIMAL))
         return fragment("cast($x as varchar)", x=value) if is_null(sql_type) else value
 
     def _resolved(self, value: exp.Expr, use: Use) -> tuple[exp.Expr, str]:
@@ -158,10 +164,10 @@ class Splicer:
             return fragment("cast(null as date)") if is_empty else node
 
         with suppress(duckdb.BinderException):
-            resolved = with_durations_resolved(value.copy(), type_of)
+            resolved = with_durations_resolved(value.copy(), type_of, self.study.clock)
             if type_of(resolved) != "VARCHAR" or use.role != "time":
                 return resolved, type_of(resolved)
-        resolved = with_durations_resolved(value.transform(as_date_if_empty), type_of)
+        resolved = with_durations_resolved(value.transform(as_date_if_empty), type_of, self.study.clock)
         return resolved, type_of(resolved)
 
     def _with_rounding_spelled_out(self, value: exp.Expr, use: Use) -> exp.Expr:

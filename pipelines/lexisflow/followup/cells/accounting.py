@@ -1,6 +1,7 @@
 """The flow table, and the checks that no spell, person-year or event went astray."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isclose
 
 from sqlglot import exp
@@ -8,11 +9,12 @@ from sqlglot import exp
 from lexisflow.core.errors import Problem, counted, listing
 from lexisflow.core.tables import COMMON_COLUMNS, TableDoc
 from lexisflow.core.ticks import YEAR
-from lexisflow.engines.models import fragment
+from lexisflow.engines.models import fragment, model
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import faulty_rows, set_aside
 from lexisflow.followup.people.links import EXCLUDE_REMEDY
 from lexisflow.followup.people.outcomes import outcome_ids
+from lexisflow.study.designs import Cohort
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.step import Check, Verdict
 from lexisflow.workflow.workspace import Workspace
@@ -31,6 +33,7 @@ FLOW_STEPS = (
     "no_person",
     *INVALID_SPELLS,
     "invalid",
+    "merged",
     "missing_event_date",
     "same_day",
     "half_day",
@@ -40,9 +43,11 @@ FLOW_STEPS = (
     "outside_reference",
     "only",
     "latency",
+    "washout",
     "after_first_event",
     "kept",
 )
+_PERSONS = "People. Each stands once, at the furthest step that any of their spells reaches."
 _LONGEST_LIFE = 125
 _ID_REMEDY = "If each row is a different person, remove `id`. Otherwise the rows are at fault. "
 _FLOW = TableDoc(
@@ -55,6 +60,14 @@ _FLOW = TableDoc(
         "events": "Events of this outcome.",
     },
 )
+
+
+def _remedy(cohort: Cohort, fault: str) -> str:
+    if fault != "overlap":
+        return _ID_REMEDY * (fault == "missing_id") + EXCLUDE_REMEDY
+    if cohort.overlap == "merge":
+        return f"Only spells with the same birth, covariates and origins can be merged. {EXCLUDE_REMEDY}"
+    return f'To make them one, set overlap = "merge" in [cohort]. {_ID_REMEDY}{EXCLUDE_REMEDY}'
 
 
 def add_spell_totals(plan: Plan) -> None:
@@ -93,8 +106,8 @@ def add_spell_totals(plan: Plan) -> None:
                 None,
                 invalid.where(exp.column("fault").eq(fault)),
                 faults[fault],
-                cause,
-                _ID_REMEDY * (fault in ("overlap", "missing_id")) + EXCLUDE_REMEDY,
+                cause + " and disagree" * (fault == "overlap" and cohort.overlap == "merge"),
+                _remedy(cohort, fault),
             )
             for fault, cause in INVALID_SPELLS.items()
             if fault in faults and cohort.on_invalid == "error"
@@ -152,6 +165,18 @@ def _imbalances(plan: Plan, workspace: Workspace, totals: str) -> Iterator[str]:
                 yield f"{list(study.events)[number]}: {what} read {read}, accounted for {accounted}"
 
 
+def _flow_steps() -> exp.Query:
+    steps = exp.values(list(enumerate(FLOW_STEPS)), alias="listed", columns=["position", "step"])
+    return exp.select("*").from_(steps)
+
+
+def add_cohort_flow(plan: Plan) -> None:
+    plan.add_model("kept_totals")
+    further = model("further_spells").bind({"flow_steps": _flow_steps()})
+    parts: dict[str, str | exp.Query] = {"further_spells": further, "never_at_risk": model("never_at_risk").bind()}
+    add_flow(plan, plan.add_model("flow_ticks", tables=parts))
+
+
 def add_flow(plan: Plan, totals: str) -> None:
     """`totals` has outcome_id, step, spells, person_years and events."""
 
@@ -170,12 +195,14 @@ def add_flow(plan: Plan, totals: str) -> None:
         remedy = "Check the file, `where` and [window]."
         return Verdict(cause, (Problem(cause, remedy, plan.study.main.source.label),))
 
-    steps = exp.values(list(enumerate(FLOW_STEPS)), alias="listed", columns=["position", "step"])
+    persons = [fragment("coalesce(totals.persons, 0) as persons")] if plan.study.cohort else []
+    doc = replace(_FLOW, columns={**_FLOW.columns, "persons": _PERSONS}) if persons else _FLOW
     plan.add_model(
         "flow",
         "audit.flow",
-        {"totals": totals, "flow_steps": exp.select("*").from_(steps)},
-        finish=lambda _: Built({"audit.flow": _FLOW}),
+        {"totals": totals, "flow_steps": _flow_steps()},
+        {"persons": persons},
+        finish=lambda _: Built({"audit.flow": doc}),
         checks=[
             Check("flow_balances", "Spells, time and events read equal those kept plus those removed.", balances),
             Check("something_is_left", "The rules have not removed everything.", something_is_left),

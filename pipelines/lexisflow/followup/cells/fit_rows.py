@@ -1,14 +1,15 @@
 """Person-level rows for the fits that need them, as queries that run in the engine."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sqlglot import exp
 
 from lexisflow.engines.models import fragment, model
-from lexisflow.engines.quoting import column, table
+from lexisflow.engines.quoting import column
+from lexisflow.followup.binding.anniversaries import later
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.cells.person_time import matched_levels, with_reference_group
-from lexisflow.followup.people.axes import all_axes, decoded
+from lexisflow.followup.people.axes import Axis, all_axes, decoded
 from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
 from lexisflow.followup.people.spells import origin_column
 from lexisflow.study.definition import Study
@@ -24,8 +25,14 @@ def _chosen(study: Study, outcomes: Sequence[str]) -> exp.Query:
     return exp.select("*").from_(exp.values(rows, alias="listed", columns=columns))
 
 
-def episodes(splicer: Splicer, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
-    """See AnalysisData.episodes."""
+def episodes(
+    splicer: Splicer,
+    outcomes: Sequence[str],
+    variables: Sequence[str],
+    scale: str,
+    only: Mapping[str, exp.Query] | None = None,
+) -> exp.Query:
+    """See AnalysisData.episodes. `only` keeps to some rows of a scale's table of bands."""
     study = splicer.study
     means = {v.mean: v.name for v in study.outline.variables.values() if v.mean in variables}
     needed = {*variables, *means.values()}
@@ -35,11 +42,15 @@ def episodes(splicer: Splicer, outcomes: Sequence[str], variables: Sequence[str]
 
     chosen = {"chosen": _chosen(study, outcomes)}
     moments = model("event_moments").bind(chosen)
-    cut = model("joint_risk").bind(chosen)
+    latest, *others = (later(study.clock, "spells.first_entry", n) for n in {study.events[o].latency for o in outcomes})
+    latency_end = exp.Greatest(this=latest, expressions=others, ignore_nulls=True) if others else latest
+    cut = model("joint_risk").bind(chosen, latency_end=latency_end)
+    if any(study.events[name].washout for name in outcomes):
+        cut = model("cut_out_washouts").bind({"uncut": cut, **chosen})
     if any(name in study.outline.recurrent for name in outcomes):
         cut = model("cut_at_events").bind({"uncut": cut, "event_moments": moments})
     for axis in axes:
-        cut = axis.cut(cut)
+        cut = axis.cut(cut, splicer.workspace, (only or {}).get(axis.name))
 
     origin = origin_column(study, scale).transform(
         lambda n: column(n.name, "keyed") if isinstance(n, exp.Column) else n
@@ -57,8 +68,8 @@ def episodes(splicer: Splicer, outcomes: Sequence[str], variables: Sequence[str]
         values["reference_group"] = exp.column("reference_group", "rated")
     on = "keyed.spell = moments.spell and keyed.stop = moments.time"
     query = query.join(moments.subquery("moments"), on=on, join_type="left", copy=False)
-    for number, (mean, name) in enumerate(means.items()):
-        query = _with_mean(query, study, name, f"doses_{number}", str(mean))
+    for axis in (axis for axis in axes if study.outline.variables[axis.name].mean in means):
+        query = _with_mean(query, study, axis)
     if untabulated := [name for name in variables if name not in values and name not in means]:
         own = {name: splicer.get(f"[covariates] {name}") for name in untabulated}
         rows = splicer.select(None, _row=exp.column("_row"), **own).subquery("own")
@@ -67,15 +78,12 @@ def episodes(splicer: Splicer, outcomes: Sequence[str], variables: Sequence[str]
     return query.select(*(values[n].as_(n, quoted=True) for n in dict.fromkeys(variables) if n in values), copy=False)
 
 
-def _with_mean(query: exp.Select, study: Study, exposure: str, alias: str, mean: str) -> exp.Select:
-    columns = {name: column(name, alias) for name in ("person", "start", "stop", "value", "slope")}
-    on = fragment("keyed.person = $person and keyed.start >= $start and keyed.start < $stop", **columns)
-    without_history = 0 if isinstance(study.exposures[exposure], Cumulative) else None
-    value = fragment(
-        "coalesce($value + $slope * (keyed.start - $start) / $year, $none)", none=without_history, **columns
-    )
-    slope = fragment("coalesce($slope, 0)", **columns)
-    query = query.join(table(str(all_axes(study)[exposure].periods)).as_(alias), on=on, join_type="left")
+def _with_mean(query: exp.Select, study: Study, axis: Axis) -> exp.Select:
+    mean = str(study.outline.variables[axis.name].mean)
+    without_history = 0 if isinstance(study.exposures[axis.name], Cumulative) else None
+    template = "coalesce($value + $slope * (keyed.start - $since) / $year, $none)"
+    value = fragment(template, none=without_history, **axis.carried)
+    slope = fragment("coalesce($slope, 0)", **axis.carried)
     return query.select(value.as_(mean, quoted=True), slope.as_(f"_slope_{mean}", quoted=True), copy=False)
 
 

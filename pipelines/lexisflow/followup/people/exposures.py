@@ -1,19 +1,26 @@
 """Each exposure's history, as periods in which a person's level is constant."""
 
-from collections.abc import Sequence
-
 from sqlglot import exp
 
 from lexisflow.core.errors import Problem, StudyError, counted
 from lexisflow.core.limits import MOST_EXPOSURE_LEVELS
 from lexisflow.core.tables import TableDoc
-from lexisflow.core.ticks import duration_ticks
 from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column, table, table_sql
+from lexisflow.followup.binding.anniversaries import later
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import faulty_rows
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.people.axes import Axis, all_axes, band_values
+from lexisflow.followup.people.axes import Axis, all_axes
+from lexisflow.followup.people.doses import add_dose
+from lexisflow.followup.people.histories import (
+    add_periods,
+    add_value_bands,
+    bad_spell,
+    periods_from,
+    spell_columns,
+    spells_of,
+)
 from lexisflow.followup.people.links import add_link, usable_rows
 from lexisflow.study.exposures import Cumulative, Latest, State
 from lexisflow.study.scales import Change
@@ -21,11 +28,6 @@ from lexisflow.workflow.built import Built
 from lexisflow.workflow.step import Check, Verdict
 from lexisflow.workflow.workspace import Workspace
 
-# Finite stand-ins for a band's open ends, and for the least dose there is.
-_HUGE, _TINY = 1e100, 1e-100
-# Sums of floats can fall this far short of a break that they rest on exactly.
-_RELATIVE_SLACK = 1e-9
-_BAD_SPELL = "history.start is null or history.stop < history.start"
 _ON_ONE_DATE = {"error": "min(value)", "last": "max_by(value, source_row)", "mean": "avg(value)"}
 
 
@@ -36,33 +38,26 @@ def add_exposures(plan: Plan) -> None:
         if isinstance(exposure, State):
             _add_state(plan, place, exposure, axes[name])
         elif isinstance(exposure, Cumulative):
-            _add_dose(plan, place, exposure, axes[name])
+            add_dose(plan, place, exposure, axes[name])
         else:
             _add_latest(plan, place, exposure, axes[name])
     for name, scale in study.scales.items():
         if isinstance(scale.origin, Change):
-            state = study.exposures[scale.origin.exposure]
-            assert isinstance(state, State)
-            tables = {"state_periods": str(axes[scale.origin.exposure].periods), "bands": axes[name].levels}
-            level = state.levels.index(scale.origin.level)
-            plan.add_model("since_change_periods", axes[name].periods, tables, {"level": level})
+            _add_time_since(plan, scale.origin, axes[name], axes[scale.origin.exposure])
 
 
-def _spell_columns(splicer: Splicer, place: str) -> dict[str, exp.Expr]:
-    return {
-        "start": splicer.get(f"{place}start"),
-        "stop": splicer.get(f"{place}stop", "cast(null as bigint)"),
-        "value": splicer.get(f"{place}intensity", "1"),
-    }
-
-
-def _spells_of(history: State | Cumulative, link: str) -> exp.Query:
-    rows = usable_rows(link)
-    return rows if history.source else model("own_histories").bind({"usable_rows": rows})
+def _add_time_since(plan: Plan, change: Change, axis: Axis, state_axis: Axis) -> None:
+    state = plan.study.exposures[change.exposure]
+    assert isinstance(state, State) and axis.bands
+    level = state.levels.index(change.level)
+    origins = model("first_changes").bind({"state_periods": str(state_axis.periods)}, level=level)
+    ends = axis.bands.ends_from(fragment("origins.origin"))
+    periods = model("since_periods").bind({"origins": origins, "bands": axis.levels}, **ends)
+    add_periods(plan, axis, lambda _: periods)
 
 
 def _add_state(plan: Plan, place: str, state: State, axis: Axis) -> None:
-    levels = state.levels
+    levels, clock = state.levels, plan.study.clock
     plan.add_table(
         axis.levels,
         f"The levels of {axis.name}.",
@@ -71,14 +66,15 @@ def _add_state(plan: Plan, place: str, state: State, axis: Axis) -> None:
     )
     link = []
     if not state.changes:
-        invalid = (_BAD_SPELL, "the start is missing or after the stop")
-        link = [add_link(plan, place, state, lambda splicer: _spell_columns(splicer, place), invalid=invalid)]
+        invalid = (bad_spell(clock), "the start is missing or after the stop")
+        link = [add_link(plan, place, state, lambda splicer: spell_columns(splicer, place), invalid=invalid)]
     elif state.source:
 
         def span(splicer: Splicer) -> dict[str, exp.Expr]:
             first, *rest = (splicer.get(f"{place}changes.{level}") for level in state.changes)
             ends = {"start": exp.Least, "stop": exp.Greatest}
-            return {k: f(this=first, expressions=rest, ignore_nulls=True).copy() for k, f in ends.items()}
+            found = {k: f(this=first, expressions=rest, ignore_nulls=True).copy() for k, f in ends.items()}
+            return {"start": found["start"], "stop": splicer.through(found["stop"])}
 
         link = [add_link(plan, place, state, span, blank="history.start is null")]
 
@@ -87,15 +83,14 @@ def _add_state(plan: Plan, place: str, state: State, axis: Axis) -> None:
             changes = _dated_changes(splicer, place, state)
         else:
             changes = model("spell_changes").bind(
-                {"usable_rows": _spells_of(state, link[0])},
-                grace=duration_ticks(state.grace),
+                {"usable_rows": spells_of(state, link[0])},
+                graced_stop=later(clock, "stop", state.grace),
                 during=levels.index(str(state.during)),
                 after=levels.index(state.initial if state.after is None else state.after),
             )
-        return model("state_periods").bind({"changes": changes}, lag=duration_ticks(state.lag))
+        return periods_from(changes, clock, state.lag)
 
-    description = model("state_periods").description
-    plan.add_query(str(axis.periods), description, periods, "rows", also_reads=["cohort_rows", *link])
+    add_periods(plan, axis, periods, ["cohort_rows", *link])
 
 
 def _dated_changes(splicer: Splicer, place: str, state: State) -> exp.Query:
@@ -115,37 +110,6 @@ def _dated_changes(splicer: Splicer, place: str, state: State) -> exp.Query:
     return selects[0] if len(selects) == 1 else exp.union(*selects, distinct=False, copy=False)
 
 
-def _add_value_bands(plan: Plan, axis: Axis, breaks: Sequence[float], *, zero_apart: bool = False) -> None:
-    bounds = [-_HUGE, *(_TINY if zero_apart and bound == 0 else bound for bound in breaks), _HUGE]
-    reached = [bound - abs(bound) * _RELATIVE_SLACK for bound in bounds]
-    plan.add_table(
-        axis.levels,
-        f"The bands of {axis.name}.",
-        level=("int32", range(axis.size)),
-        value=("float64", band_values(breaks)),
-        low=("float64", [None, *bounds[:-1]]),
-        high=("float64", [None, *bounds[1:]]),
-        low_reached=("float64", [None, *reached[:-1]]),
-        high_reached=("float64", [None, *reached[1:]]),
-    )
-
-
-def _add_dose(plan: Plan, place: str, dose: Cumulative, axis: Axis) -> None:
-    _add_value_bands(plan, axis, dose.breaks, zero_apart=dose.unexposed_apart)
-    link = add_link(
-        plan,
-        place,
-        dose,
-        lambda splicer: _spell_columns(splicer, place),
-        invalid=(
-            f"{_BAD_SPELL} or not coalesce(history.value between 0 and 1e50, false)",
-            "the intensity is missing or negative, or the start is missing or after the stop",
-        ),
-    )
-    tables: dict[str, str | exp.Query] = {"usable_rows": _spells_of(dose, link), "levels": axis.levels}
-    plan.add_model("dose_periods", axis.periods, tables, {"lag": duration_ticks(dose.lag)})
-
-
 def _add_latest(plan: Plan, place: str, latest: Latest, axis: Axis) -> None:
     def columns(splicer: Splicer) -> dict[str, exp.Expr]:
         time, value = splicer.get(f"{place}date"), splicer.get(f"{place}value")
@@ -154,7 +118,7 @@ def _add_latest(plan: Plan, place: str, latest: Latest, axis: Axis) -> None:
         elif latest.initial is not None and splicer.type_at(f"{place}value").startswith(("VARCHAR", "DATE", "TIME")):
             cause = "the values are not numbers, and `initial` is"
             raise StudyError(Problem(cause, 'Put it in "quotes".', place=f"{place}initial"))
-        return {"start": time, "stop": time.copy(), "value": value}
+        return {"start": time, "stop": splicer.through(time.copy()), "value": value}
 
     off_scale = " or abs(history.value) > 1e50" if latest.breaks else ""
     invalid = (
@@ -171,7 +135,7 @@ def _add_latest(plan: Plan, place: str, latest: Latest, axis: Axis) -> None:
         checks=[_one_value_a_date(plan, name, latest)] if latest.same_date == "error" else [],
     )
     if latest.breaks:
-        _add_value_bands(plan, axis, latest.breaks)
+        add_value_bands(plan, axis, latest.breaks)
         holds = "measurements.value >= levels.low_reached and measurements.value < levels.high_reached"
     else:
         values = {"initial": latest.initial}
@@ -182,7 +146,7 @@ def _add_latest(plan: Plan, place: str, latest: Latest, axis: Axis) -> None:
         holds=fragment(holds),
         number=fragment("measurements.value" if latest.breaks else "cast(null as double)"),
     )
-    plan.add_model("state_periods", axis.periods, {"changes": changes}, {"lag": duration_ticks(latest.lag)})
+    add_periods(plan, axis, lambda _: periods_from(changes, plan.study.clock, latest.lag))
 
 
 def _one_value_a_date(plan: Plan, name: str, latest: Latest) -> Check:

@@ -55,8 +55,12 @@ def add_link(
     *,
     invalid: tuple[str, str] = ("false", ""),
     blank: str = "false",
+    warnings: Callable[[Workspace, str], list[str]] = lambda *_: [],
 ) -> str:
-    """`columns` gives start, stop and any value. `invalid` is a condition on them, and its meaning in words."""
+    """`columns` gives start, stop and any value. `invalid` is a condition on them, and its meaning in words.
+
+    `warnings` is given the name of the table of rows, once it is built.
+    """
     assert plan.study.cohort
     excluding = plan.study.cohort.on_invalid == "exclude"
     section, _, own_name = place.removesuffix(".").partition("] ")
@@ -75,19 +79,20 @@ def add_link(
             included=fragment("true") if part.source else splicer.get("[cohort] where", "true"),
             **columns(splicer),
         )
-        return model("linked_rows").bind({"history": history}, invalid=fragment(invalid[0]), blank=fragment(blank))
+        conditions = {"invalid": fragment(invalid[0]), "blank": fragment(blank)}
+        return model("linked_rows").bind({"history": history}, held=plan.study.clock.held, **conditions)
 
     def tally(workspace: Workspace) -> Built:
         counts = dict(workspace.engine.rows(exp.select("fate", "count(*)").from_(table(name)).group_by("fate")))
-        warnings = []
+        found = warnings(workspace, name)
         if 0 < counts.get("no_person", 0) < sum(counts.values()) and part.source:
-            warnings.append(f"{label}: {counted(counts['no_person'], 'row')} of {link} match nobody in the cohort.")
+            found.append(f"{label}: {counted(counts['no_person'], 'row')} of {link} match nobody in the cohort.")
         if counts.get("invalid") and excluding:
             rows = rows_in(name, "invalid").select("source_row as _row", append=False)
             where = set_aside(plan, workspace, part.source, link, rows.select(exp.convert(invalid[1]).as_("reason")))
-            warnings.append(f"{label}: {counted(counts['invalid'], 'row')} set aside: {invalid[1]}. {where}")
+            found.append(f"{label}: {counted(counts['invalid'], 'row')} set aside: {invalid[1]}. {where}")
         details = {"link": link, "source": label, "fates": counts}
-        return Built(warnings=tuple(warnings), totals={"rows": sum(counts.values())}, details=details)
+        return Built(warnings=tuple(found), totals={"rows": sum(counts.values())}, details=details)
 
     def is_sound(workspace: Workspace) -> Verdict:
         counts = workspace.built[name].details["fates"]

@@ -1,11 +1,14 @@
 """Outcomes as small tables: their risk groups and their dated events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from typing import cast
 
 from sqlglot import exp
 
 from lexisflow.engines.models import fragment, model
+from lexisflow.followup.binding.anniversaries import later
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.people.causes import coded_columns
@@ -52,49 +55,65 @@ def add_outcomes(plan: Plan) -> None:
         outcome_id=("int16", ids),
         outcome=("string", list(study.events)),
         risk_group=("int16", group_of),
-        layer_after_event=("int16", [len(groups) + number for number in ids]),
+        # The layers of the tabulation: each risk group's time, then each outcome's times out, then its events.
+        time_layer=("int16", group_of),
+        time_out_layer=("int16", [len(groups) + number for number in ids]),
+        event_layer=("int16", [len(groups) + len(ids) + number for number in ids]),
+        by_person=("bool", [events.takes_out_of_risk for events in study.events.values()]),
         stops_at_first=("bool", [events.stops_time_at_risk for events in study.events.values()]),
         has_rates=("bool", [study.has_rates(name) for name in study.events]),
     )
 
 
-def event_rows(splicer: Splicer) -> exp.Query:
-    """outcome_id, source_row, person and time of every dated event."""
-    return exp.union(*_event_selects(splicer), fragment(_NO_EVENTS), distinct=False, copy=False)
+def _by_key(key: exp.Expr, values: Sequence[exp.Expr]) -> exp.Expr:
+    """The value at the position `key`. Most studies have one value for all."""
+    positions: dict[exp.Expr, list[int]] = {}
+    for position, value in enumerate(values):
+        positions.setdefault(value, []).append(position)
+    usual, *others = sorted(positions, key=lambda value: -len(positions[value]))
+    branches = [exp.If(this=key.isin(*positions[value]), true=value) for value in others]
+    return exp.Case(ifs=branches, default=usual) if others else usual
 
 
-_NO_EVENTS = (
-    "select cast(0 as smallint) as outcome_id, spell as source_row, person, entry as time from cohort_rows where false"
-)
-_ROWS = "select $outcome as outcome_id, source_row, person, time from events"
-# A date on the cohort's row is repeated on each of the person's spells, and is still one event.
-_ONCE = "select $outcome as outcome_id, min(source_row) as source_row, person, time from events group by 1, 3, 4"
+def latency_end(study: Study) -> exp.Expr:
+    """For a row of `spells` joined to `profile_groups` as `risk`."""
+    ends = [later(study.clock, "spells.first_entry", group.latency) for group in risk_groups(study)[0]]
+    return _by_key(fragment("risk.risk_group"), ends)
 
 
-def _event_selects(splicer: Splicer) -> Iterator[exp.Query]:
+def _event_selects(splicer: Splicer) -> Iterator[exp.Select]:
+    """outcome_id, source_row, person, time and at_exit, for each dated outcome."""
     study = splicer.study
     ids = {f"[outcomes] {name}.": number for name, number in outcome_ids(study).items()}
     for place, part in dated_parts(study).items():
-        time = splicer.get(f"{place}date")
+        time = splicer.through(splicer.get(f"{place}date"))
         columns = {"source_row": exp.column("_row"), "person": splicer.person(place), "time": time}
-        template = _ROWS if part.source else _ONCE
         if part is study.causes:
             rows = splicer.select(part.source, **columns, **coded_columns(splicer))
-            query = fragment(template, outcome=exp.column("outcome_id")).from_(rows.subquery("events"))
-            yield query.join("code_outcomes", using=["code", "revision"], copy=False)
-            continue
-        # Every row of an event table is an event. On the cohort's row, a missing date means there was none.
-        default = fragment("true") if part.source else fragment("$time is not null", time=time)
-        rows = splicer.select(part.source, **columns).where(splicer.get(f"{place}when") if part.when else default)
-        outcome = fragment("cast($n as smallint)", n=ids[place])
-        yield fragment(template, outcome=outcome).from_(rows.subquery("events"), copy=False)
+            events = exp.select("outcome_id", *columns, "false as at_exit").from_(rows.subquery("coded"), copy=False)
+            events = events.join("code_outcomes", using=["code", "revision"], copy=False)
+        else:
+            outcome = fragment("cast($n as smallint)", n=ids[place])
+            # Every row of an event table is an event. On the cohort's row, a missing date means there was none.
+            default = fragment("true") if part.source else fragment("$time is not null", time=time)
+            events = splicer.select(part.source, outcome_id=outcome, **columns, at_exit=exp.false())
+            events = events.where(splicer.get(f"{place}when") if part.when else default, copy=False)
+        yield events if part.source else cast(exp.Select, model("row_events").bind({"events": events}))
 
 
-def dated_events(splicer: Splicer) -> exp.Query:
-    if dated_parts(splicer.study):
-        return model("dated_events").bind({"event_rows": event_rows(splicer)})
-    return fragment(
-        """select cast(0 as smallint) as outcome_id, spell as source_row, person, entry as time, spell,
-               false as stops_time_at_risk, cast(null as varchar) as lost_to
-           from cohort_rows where false"""
-    )
+def dated_events(splicer: Splicer, *, spells_can_meet: bool) -> exp.Query:
+    study = splicer.study
+    by_person = any(events.takes_out_of_risk and not events.date for events in study.events.values())
+    at_exit = model("exit_events").bind(any_can_be=spells_can_meet or by_person)
+    parts = [*_event_selects(splicer), at_exit]
+    tables: dict[str, str | exp.Query] = {"event_rows": reduce(lambda a, b: exp.union(a, b, distinct=False), parts)}
+    if not dated_parts(study):
+        # Only people with several rows can then have such an event, and the others need not be looked at.
+        tables["spells"] = fragment("select * from spells where is_repeated")
+        tables["people"] = model("people").bind(tables)
+    washouts = [
+        exp.null() if events.washout is None else later(study.clock, "event_rows.time", events.washout)
+        for events in study.events.values()
+    ]
+    washout_end = _by_key(fragment("event_rows.outcome_id"), washouts)
+    return model("dated_events").bind(tables, washout_end=washout_end, latency_end=latency_end(study))

@@ -1,13 +1,14 @@
 """Profiles: one integer for each distinct way that a row can be classed, so that later SQL needs no names."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from sqlglot import exp
 
+from lexisflow.core.clock import Clock
 from lexisflow.core.errors import Problem
 from lexisflow.core.limits import MOST_STRATA
-from lexisflow.core.ticks import calendar_ticks, duration_ticks
-from lexisflow.engines.models import fragment
+from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
@@ -36,7 +37,7 @@ def _exit_outcomes(study: Study) -> list[str]:
     return [] if study.grouped else [name for name, outcome in study.outcomes.items() if not outcome.date]
 
 
-def _band_of(birth: exp.Expr, bounds: Sequence[float]) -> exp.Expr:
+def _band_of(clock: Clock, birth: exp.Expr, bounds: Sequence[float]) -> exp.Expr:
     """A search by halves, so that a hundred birth cohorts cost seven comparisons."""
     if len(bounds) == 1:
         return fragment("cast($text as double)", text=repr(bounds[0]))
@@ -44,9 +45,9 @@ def _band_of(birth: exp.Expr, bounds: Sequence[float]) -> exp.Expr:
     return fragment(
         "case when $birth < $bound then $below else $above end",
         birth=birth,
-        bound=calendar_ticks(bounds[half]),
-        below=_band_of(birth, bounds[:half]),
-        above=_band_of(birth, bounds[half:]),
+        bound=clock.point(bounds[half]),
+        below=_band_of(clock, birth, bounds[:half]),
+        above=_band_of(clock, birth, bounds[half:]),
     )
 
 
@@ -58,7 +59,8 @@ def _traits(splicer: Splicer) -> dict[str, exp.Expr]:
         if name in study.covariates:
             traits[key] = splicer.get(f"[covariates] {name}")
         else:
-            traits[key] = _band_of(splicer.get("[cohort] birth"), [float("-inf"), *study.scales[name].breaks])
+            bounds = [float("-inf"), *study.scales[name].breaks]
+            traits[key] = _band_of(study.clock, splicer.get("[cohort] birth"), bounds)
     traits["included"] = splicer.get(f"[{study.design}] where", "true")
     for number, group in enumerate(risk_groups(study)[0]):
         traits[f"eligible_{number}"] = splicer.get(group.only_place, "true")
@@ -79,40 +81,21 @@ def _outcome_inputs(study: Study) -> list[str]:
 def with_profile(splicer: Splicer, **columns: exp.Expr) -> exp.Select:
     """The main table's rows as `columns`, each with its profile and whether `where` includes it."""
     varying = {name: trait for name, trait in _traits(splicer).items() if trait.find(exp.Column)}
-    rows = splicer.select(None, **columns, **varying).subquery("classed")
-    same: list[exp.Expr] = [
-        exp.NullSafeEQ(this=column(n, "classed"), expression=column(n, "profiles")) for n in varying
-    ]
-    chosen: list[exp.Expr | str] = [
-        *(column(name, "classed") for name in columns),
-        "profiles.profile",
-        "profiles.included",
-    ]
-    return exp.select(*chosen).from_(rows, copy=False).join("profiles", on=exp.and_(*same or [exp.true()]))
+    same = [exp.NullSafeEQ(this=column(name, "classed"), expression=column(name, "profiles")) for name in varying]
+    query = model("cohort_rows").bind(
+        {"classed": splicer.select(None, **columns, **varying)},
+        columns=[column(name, "classed") for name in columns],
+        same_traits=exp.and_(*same or [exp.true()]),
+    )
+    return cast(exp.Select, query)
 
 
 def _profiles(splicer: Splicer) -> exp.Query:
     traits = _traits(splicer)
-    names = [column(name) for name in traits]
-    distinct = exp.select(*names, "count(*) as spells").from_(splicer.select(None, **traits).subquery("classed"))
-
-    def numbered(by: Sequence[exp.Expr]) -> exp.Expr:
-        rank = exp.Window(this=exp.DenseRank(), order=exp.Order(expressions=[exp.Ordered(this=c.copy()) for c in by]))
-        return fragment("cast($rank as integer)", rank=rank if by else 1)
-
-    fixed = [column(key) for key in fixed_variables(splicer.study).values()]
-    query = exp.select("*", numbered(names).as_("profile"), numbered(fixed).as_("stratum"))
-    return query.from_(distinct.group_by(*names, copy=False).subquery("tallied"), copy=False)
-
-
-def _profile_groups(study: Study) -> exp.Query:
-    template = """select profile, stratum, cast($number as smallint) as risk_group, $eligible as eligible,
-        cast($latency as bigint) as latency from profiles"""
-    selects = [
-        fragment(template, number=n, eligible=column(f"eligible_{n}"), latency=duration_ticks(group.latency))
-        for n, group in enumerate(risk_groups(study)[0])
-    ]
-    return selects[0] if len(selects) == 1 else exp.union(*selects, distinct=False, copy=False)
+    # With no covariate, any value that all rows share makes them one stratum.
+    covariates = [column(key) for key in fixed_variables(splicer.study).values()] or [fragment("spells > 0")]
+    classed = {"classed": splicer.select(None, **traits)}
+    return model("profiles").bind(classed, traits=[column(name) for name in traits], covariates=covariates)
 
 
 def _profile_outcomes(splicer: Splicer) -> exp.Query:
@@ -131,8 +114,7 @@ def _profile_outcomes(splicer: Splicer) -> exp.Query:
     if study.causes and not study.causes.date:
         coded = fragment("select profile, outcome_id from profiles join code_outcomes using (code, revision)")
         found = exp.union(found, coded, distinct=False, copy=False)
-    query = fragment("select profile, outcome_id, risk_group from found join outcomes using (outcome_id)")
-    return query.from_(found.subquery("found"), copy=False)
+    return model("profile_outcomes").bind({"endings": found})
 
 
 def _strata_are_few_enough(workspace: Workspace) -> Verdict:
@@ -159,19 +141,19 @@ def add_profiles(plan: Plan) -> None:
 
     plan.add_query(
         "profiles",
-        "Each distinct combination of covariates, eligibility and way of ending, numbered.",
+        model("profiles").description,
         _profiles,
         "rows",
         finish=count_strata,
         checks=[Check("strata_within_limit", "The covariates can be tabulated.", _strata_are_few_enough)],
     )
-    strata = exp.select("stratum", *fixed_variables(study).values()).from_("profiles").distinct()
-    plan.add_query("strata", "Each combination of covariates, numbered.", lambda _: strata, "cells")
+    plan.add_model("strata", values={"covariates": [column(key) for key in fixed_variables(study).values()]})
     if study.causes:
         add_code_map(plan)
     if not study.grouped:
-        description = "The outcomes with which each profile's spells end."
-        plan.add_query("profile_outcomes", description, _profile_outcomes, "rows")
+        plan.add_query("profile_outcomes", model("profile_outcomes").description, _profile_outcomes, "rows")
     if study.cohort:
-        description = "Whether, and after what latency, each profile is in each risk group."
-        plan.add_query("profile_groups", description, lambda _: _profile_groups(study), "rows")
+        groups = range(len(risk_groups(study)[0]))
+        branches = [exp.If(this=exp.convert(n), true=column(f"eligible_{n}")) for n in groups]
+        eligible = exp.Case(this=fragment("listed.risk_group"), ifs=branches)
+        plan.add_model("profile_groups", values={"eligible": eligible})

@@ -4,42 +4,66 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import gcd, inf, isfinite
 
-from lexisflow.core.ticks import FAR, YEAR, calendar_ticks, duration_ticks
+import pyarrow as pa
+from sqlglot import exp
+
+from lexisflow.core.clock import Clock
+from lexisflow.core.ticks import EPOCH_YEAR, FAR, YEAR, calendar_ticks
 from lexisflow.engines.database import Database
+from lexisflow.engines.models import fragment
+from lexisflow.followup.binding.anniversaries import Bands
 from lexisflow.followup.binding.plan import Plan, small_table, table_of_rows
-from lexisflow.followup.people.spells import EARLIEST
+from lexisflow.followup.people.axes import offsets_on
+from lexisflow.followup.people.spells import EARLIEST_YEAR
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
 
 _WIDTH_WITHOUT_BREAKS = 1000 * YEAR
+_CALENDAR_TIME = """$day * date_diff('day', date '1970-01-01', make_date(
+    cast(grid.first_year + $step * grid.years + $month // 12 as integer), cast($month % 12 + 1 as integer), 1))"""
 
 
 @dataclass(frozen=True)
 class GridAxis:
+    """Its positions are ticks as if every year had the same length, so that whole years are evenly spaced."""
+
     name: str
+    clock: Clock
     breaks: Sequence[float]
     # Every bound of the reference table, its far edge included. Empty when it has no such axis.
     reference: Sequence[float]
     nearest: bool
 
-    def ticks(self, value: float) -> int:
-        return calendar_ticks(value) if self.name == "period" else duration_ticks(value)
+    def position(self, value: float) -> int:
+        if self.name == "period":
+            return calendar_ticks(value)
+        offset = self.clock.offset(value)
+        # A count of days is never a whole number of calendar years.
+        return offset.nominal + (self.clock.calendar and offset.ticks != 0)
 
-    def cut_points(self) -> list[int]:
-        needed = self.reference[1:-1] if self.nearest else self.reference
-        return sorted({self.ticks(value) for value in (*self.breaks, *needed) if isfinite(value)})
+    @cached_property
+    def rated(self) -> list[float]:
+        """The reference table's bounds, on the study's clock."""
+        return self.clock.table_years(self.reference) if self.name == "period" else list(self.reference)
+
+    @cached_property
+    def cut_points(self) -> dict[int, float]:
+        """By position, in order."""
+        needed = self.rated[1:-1] if self.nearest else self.rated
+        return dict(sorted((self.position(value), value) for value in (*self.breaks, *needed) if isfinite(value)))
 
     def bands_at(self, positions: Sequence[int]) -> list[float]:
-        bounds = [self.ticks(value) for value in self.breaks]
+        bounds = [self.position(value) for value in self.breaks]
         return [[-inf, *self.breaks][bisect_right(bounds, position)] for position in positions]
 
     def reference_bands_at(self, positions: Sequence[int]) -> list[float]:
         """Beyond the table's edges: the edge band if the study takes the nearest, or else one with no rates."""
-        bounds = [self.ticks(value) for value in self.reference]
+        bounds = [self.position(value) for value in self.rated]
         names = [-inf, *self.reference]
         if self.nearest and self.reference:
             names = [self.reference[0], *self.reference[:-1], self.reference[-2]]
@@ -56,33 +80,32 @@ class Grid:
     @classmethod
     def of(cls, study: Study, db: Database) -> "Grid":
         age, period = (_axis(study, db, name) for name in ("age", "period"))
-        # Years need not start on 1 January: breaks at 1970.5, 1971.5... make as good a grid.
-        phases = Counter(point % YEAR for point in period.cut_points())
-        phase = phases.most_common(1)[0][0] if phases else 0
-        periods = [point for point in period.cut_points() if point % YEAR == phase] or [0]
-        ages = [point for point in age.cut_points() if point % YEAR == 0]
+        # Decimal years need not start on 1 January: breaks at 1970.5, 1971.5... make as good a grid.
+        phases = Counter(point % YEAR for point in period.cut_points)
+        phase = phases.most_common(1)[0][0] if phases and not study.clock.calendar else 0
+        periods = [point for point in period.cut_points if point % YEAR == phase] or [0]
+        ages = [point for point in age.cut_points if point % YEAR == 0]
         width = gcd(*ages, *(point - periods[0] for point in periods)) or _WIDTH_WITHOUT_BREAKS
         # Before every birth, so that integer division never meets a negative number.
-        origin = periods[0] - ((periods[0] - EARLIEST) // width + 1) * width
+        origin = periods[0] - ((periods[0] - calendar_ticks(EARLIEST_YEAR)) // width + 1) * width
         return cls(age, period, origin, width)
 
     def zero(self, axis: GridAxis) -> int:
         return self.origin if axis.name == "period" else 0
 
-    def cuts(self, axis: GridAxis) -> list[tuple[int, int]]:
-        """The stretches between the breaks that are off the grid."""
-        off_grid = [point for point in axis.cut_points() if (point - self.zero(axis)) % self.width]
-        return list(pairwise([-2 * FAR, *off_grid, 2 * FAR]))
+    def off_grid(self, axis: GridAxis) -> dict[int, float]:
+        """The breaks that lie inside a step, by position."""
+        return {point: value for point, value in axis.cut_points.items() if (point - self.zero(axis)) % self.width}
 
     def steps(self, axis: GridAxis) -> range:
         """One step beyond the outermost breaks stands for all that lies further out."""
-        found = [(point - self.zero(axis)) // self.width for point in axis.cut_points()]
+        found = [(point - self.zero(axis)) // self.width for point in axis.cut_points]
         return range(min(found) - 1, max(found) + 2) if found else range(1)
 
     def slices(self, axis: GridAxis) -> Iterator[tuple[int, int, int]]:
-        """(step, cut, position) for each part of a step that lies in one cut."""
+        """(step, cut, position) for each part of a step that lies in one cut, between two off-grid breaks."""
         steps, zero = self.steps(axis), self.zero(axis)
-        for cut, (low, high) in enumerate(self.cuts(axis)):
+        for cut, (low, high) in enumerate(pairwise([-2 * FAR, *self.off_grid(axis), 2 * FAR])):
             first = max(steps.start, (low - zero) // self.width)
             last = min(steps.stop - 1, (high - 1 - zero) // self.width)
             yield from ((step, cut, max(low, zero + step * self.width)) for step in range(first, last + 1))
@@ -91,11 +114,26 @@ class Grid:
 def _axis(study: Study, db: Database, name: str) -> GridAxis:
     breaks = study.scales[name].breaks if name in study.scales else ()
     if not getattr(study.reference, name, None):
-        return GridAxis(name, breaks, (), nearest=False)
+        return GridAxis(name, study.clock, breaks, (), nearest=False)
     assert study.reference
     bands = db.rows(f"select distinct reference_{name}, reference_{name}_end from reference_rates order by 1")
     bounds = [*(low for low, _ in bands), bands[-1][1]]
-    return GridAxis(name, breaks, bounds, getattr(study.reference.outside, name) == "nearest")
+    return GridAxis(name, study.clock, breaks, bounds, getattr(study.reference.outside, name) == "nearest")
+
+
+def off_grid_bands(clock: Clock, axis: str, breaks: Sequence[float]) -> Bands:
+    return Bands.between(offsets_on(clock, axis, breaks))
+
+
+def step_times(clock: Clock) -> dict[str, exp.Expr]:
+    """For a row with a `period_step` and a `birth_month`, beside `grid`: when the step and that month begin."""
+    template = _CALENDAR_TIME if clock.calendar else "grid.origin + $step * grid.width"
+    step, following, month = map(fragment, ("period_step", "period_step + 1", "birth_month"))
+    return {
+        "step_start": fragment(template, step=step, month=0),
+        "step_stop": fragment(template, step=following, month=0),
+        "birth_month_start": fragment(template, step=step, month=month),
+    }
 
 
 def add_grid(plan: Plan) -> None:
@@ -104,39 +142,43 @@ def add_grid(plan: Plan) -> None:
     def build_grid(workspace: Workspace) -> Built:
         grid = Grid.of(study, workspace.db)
         row = {"origin": grid.origin, "width": grid.width}
+        row |= {"first_year": EPOCH_YEAR + grid.origin // YEAR, "years": grid.width // YEAR}
+        off_grid, rated, excluded = {}, {}, {}
         for axis in (grid.age, grid.period):
-            edges = axis.reference or (-inf, inf)
+            off_grid[axis.name] = list(grid.off_grid(axis).values())
             row |= {
-                f"{axis.name}_cuts": len(grid.cuts(axis)),
+                f"{axis.name}_cuts": len(off_grid[axis.name]) + 1,
                 f"first_{axis.name}_step": grid.steps(axis)[0],
                 f"last_{axis.name}_step": grid.steps(axis)[-1],
-                f"rated_{axis.name}_start": axis.ticks(edges[0]),
-                f"rated_{axis.name}_stop": axis.ticks(edges[-1]),
             }
+            rated[axis.name] = [value for value in axis.rated if isfinite(value)]
+            if study.reference and axis.reference and getattr(study.reference.outside, axis.name) == "exclude":
+                excluded[axis.name] = (axis.rated[0], axis.rated[-1])
         workspace.db.put("grid", small_table(**{name: ("int64", [value]) for name, value in row.items()}))
-        return Built(details=row)
+        return Built(details={**row, "off_grid": off_grid, "rated": rated, "excluded_outside": excluded})
 
     def build_slices(workspace: Workspace) -> Built:
         grid = Grid.of(study, workspace.db)
         rows = []
         for axis in (grid.age, grid.period):
-            cuts = grid.cuts(axis)
-            steps, levels, positions = zip(*grid.slices(axis), strict=True)
-            bands = zip(axis.bands_at(positions), axis.reference_bands_at(positions), strict=True)
-            rows += [(axis.name, s, c, *cuts[c], *b) for s, c, b in zip(steps, levels, bands, strict=True)]
-        kinds = {"axis": "string", "step": "int64", "cut": "int64", "low": "int64", "high": "int64"}
-        kinds |= {"band": "float64", "reference_band": "float64"}
+            steps, cuts, positions = zip(*grid.slices(axis), strict=True)
+            bands = zip(steps, cuts, axis.bands_at(positions), axis.reference_bands_at(positions), strict=True)
+            rows += [(axis.name, *row) for row in bands]
+        kinds = {"axis": "string", "step": "int64", "cut": "int64", "band": "float64", "reference_band": "float64"}
         workspace.db.put("grid_slices", table_of_rows(rows, **kinds))
         return Built()
 
+    def build_cuts(workspace: Workspace) -> Built:
+
+        tables = []
+        for axis, breaks in workspace.built["grid"].details["off_grid"].items():
+            columns = off_grid_bands(study.clock, axis, breaks).columns()
+            tables.append(small_table(axis=("string", [axis] * (len(breaks) + 1)), **columns))
+        workspace.db.put("grid_cuts", pa.concat_tables(tables))
+        return Built()
+
     recipe = [study.scales.get("age"), study.scales.get("period")]
-    plan.add(
-        "grid",
-        "The origin and width of the Lexis grid.",
-        build_grid,
-        recipe=recipe,
-        inputs=["reference_rates"],
-    )
+    plan.add("grid", "The origin and width of the Lexis grid.", build_grid, recipe=recipe, inputs=["reference_rates"])
     plan.add(
         "grid_slices",
         "The study's band and the reference table's, for each step of the grid and each break inside a step.",
@@ -144,3 +186,5 @@ def add_grid(plan: Plan) -> None:
         recipe=recipe,
         inputs=["reference_rates"],
     )
+    description = "The stretches between the breaks that lie inside a step of the grid."
+    plan.add("grid_cuts", description, build_cuts, recipe=None, inputs=["grid"])

@@ -1,0 +1,4 @@
+-- Each combination of covariates, numbered.
+-- storage: cells
+select distinct stratum, $covariates
+from profiles
