@@ -11,6 +11,7 @@ import time
 from contextlib import closing, contextmanager
 from functools import partial
 from http.client import HTTPConnection
+from pathlib import Path
 
 import pytest
 
@@ -54,13 +55,15 @@ class Server:
 
 
 @contextmanager
-def serving(path):
+def serving(path, *options, package="lexisflow", env=None):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "lexisflow.commands.main", "ui", str(path), "--port", str(port)]
+    command = [sys.executable, "-m", f"{package}.commands.main", "ui", str(path), "--port", str(port), *options]
     # As a shell starts a background job.
     deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=deaf) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, preexec_fn=deaf, cwd=path.parent, env=env
+    ) as process:
         try:
             assert any(line.startswith("Open http://127.0.0.1") for line in iter(process.stdout.readline, ""))
             yield Server(port)
@@ -96,6 +99,57 @@ def test_the_daemon_runs_a_schedule_and_a_sensor_beside_a_broken_study(tmp_path)
         watched.edit("overall =", "crude =")
         added = {"assetKey": {"path": ["watched", "results", "crude"]}}
         eventually(lambda: added in server.ask(ASSETS)["assetNodes"])
+
+
+FIRST_RELEASE = "b5c8312"
+HEART = 'repositoryLocationName: "heart", repositoryName: "__repository__"'
+STATE = f"""{{
+    scheduleOrError(scheduleSelector: {{ {HEART}, scheduleName: "on_schedule" }}) {{
+        ... on Schedule {{ scheduleState {{ id selectorId status }} }} }}
+    sensorOrError(sensorSelector: {{ {HEART}, sensorName: "on_new_data" }}) {{
+        ... on Sensor {{ sensorState {{
+            id selectorId status runs {{ runId }} typeSpecificData {{ ... on SensorData {{ lastCursor }} }} }} }} }}
+    pipelineOrError(params: {{ {HEART}, pipelineName: "run_study" }}) {{ ... on Pipeline {{ runs {{ runId }} }} }}
+}}"""
+HISTORY = "{ assetNodes { assetKey { path } assetMaterializations { runId } } }"
+
+
+def test_a_home_and_results_of_the_first_release_carry_on_and_a_failure_is_told(tmp_path):
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[2], capture_output=True)
+    if archive.returncode:
+        pytest.skip("this checkout lacks the project's history")
+    (release := tmp_path / "release").mkdir()
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=release, check=True)
+    registry = Registry(tmp_path / "heart", f'schedule = {{ cron = "0 6 1 * *" }}\n{COHORT}[run]\nsettle_seconds = 2\n')
+
+    def history(server):
+        return {".".join(n["assetKey"]["path"]): n["assetMaterializations"] for n in server.ask(HISTORY)["assetNodes"]}
+
+    with serving(registry.study, package="pipelines", env={**os.environ, "PYTHONPATH": str(release)}) as server:
+        # Each is switched away from what the study file says.
+        schedule = server.ask(STATE)["scheduleOrError"]["scheduleState"]["id"]
+        server.ask(f'mutation {{ stopRunningSchedule(id: "{schedule}") {{ __typename }} }}')
+        sensor = f'{{ {HEART}, sensorName: "on_new_data" }}'
+        server.ask(f"mutation {{ startSensor(sensorSelector: {sensor}) {{ __typename }} }}")
+        (first,) = eventually(server.finished)
+        state = server.ask(STATE)
+    assert state["scheduleOrError"]["scheduleState"]["status"] == "STOPPED"
+    assert state["sensorOrError"]["sensorState"]["runs"] == state["pipelineOrError"]["runs"] == [{"runId": first}]
+    old = registry.database.read_bytes()
+
+    told = tmp_path / "told"
+    with serving(registry.study, "--on-failure", f"cat > {told}") as server:
+        assert server.ask(STATE) == state
+        for asset in ("published", "sources.cohort", "results.person_time", "results.by_sex", "audit.flow"):
+            assert history(server)[f"heart.{asset}"] == [{"runId": first}]
+        registry.extract(104)
+        eventually(lambda: len(server.finished()) == 2)
+        assert len(history(server)["heart.results.by_sex"]) == 2
+        assert (registry.people(), [path.read_bytes() for path in registry.history()]) == (104, [old])
+
+        registry.extract(104, "1950.0,2005.0,1995.0,F,0")
+        assert "row 106" in eventually(lambda: told.exists() and told.read_text())
+        assert registry.people() == 104
 
 
 def test_a_browser_launches_a_run_sees_its_checks_pass_and_opens_the_report(tmp_path):
