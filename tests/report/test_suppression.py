@@ -175,22 +175,19 @@ def test_what_is_not_understood_fails_safe(jobs, tmp_path):
         """create schema models;
         create table models.mine as select 0.123456 as share;
         create table audit.newer as select 2 as people;
-        create table results.wide as select 'death' as outcome, 84 as observed, 2.0 as twins;
-        create table results.worded as
-        select 'death' as outcome, 84 as observed, '2 twins' as remark, [2] as list;
-        create table results.long as select 'death' as outcome, unnest([0.654321, 0.5]) as share;
-        insert into meta.analyses select 20, name, 'novel', '{}', '', ['results.' || name]
-        from unnest(['wide', 'worded', 'long']) as names(name)"""
+        update results.by_job set observed = observed - 2 where job = 'baker';
+        update results.by_shift set note = '2 twins';
+        alter table results.model add column twins int default 77"""
     )
     found = copy.frames()
-    assert not {"models.mine", "audit.newer", "long"} & set(found)
-    assert all(name in copy.notes[-1] for name in ("models.mine", "audit.newer", "results.long"))
-    assert found["wide"][["observed", "twins"]].isna().all(axis=None)
-    assert found["worded"][["observed", "remark", "list"]].isna().iloc[0].tolist() == [False, True, True]
+    assert not {"models.mine", "audit.newer", "by_job"} & set(found)
+    assert all(name in copy.notes[-1] for name in ("models.mine", "audit.newer", "results.by_job"))
+    assert found["model"]["twins"].isna().all()
+    assert found["by_shift"]["note"].isna().all()
     write_report(copy.database, tmp_path / "report.html")
-    assert "withheld" in copy.text("analysis-long")
+    assert "withheld" in copy.text("analysis-by_job")
     assert "models.mine" in copy.html
-    assert not any(text in copy.html for text in ("0.123", "0.654", "2 twins"))
+    assert not any(text in copy.html for text in ("0.123", "2 twins"))
 
 
 @pytest.mark.parametrize(

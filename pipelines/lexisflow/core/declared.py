@@ -73,6 +73,8 @@ class Cells:
     within: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     # True when further events may be left out, for reasons that the cells do not show.
     partial: bool = False
+    # True for a model whose terms tell their levels' counts only roughly, as a Cox model's do.
+    rough: bool = False
     # The estimates tell the count at each level of each of these, as a trend does of each period's.
     each: tuple[str, ...] = ()
     # The estimates are weighted sums over the combinations of these, as a standardised rate is over age.
@@ -81,7 +83,7 @@ class Cells:
     scale: str = ""
     start: float | None = None
     # For a curve: the column of times. A row rests on all events up to its time, and counts those since the
-    # row before it. `at_risk` is the column of the numbers at risk.
+    # row before it. Columns with the role `key` part a group's curves. `at_risk` has the numbers at risk.
     time: str = ""
     at_risk: str = ""
     # Only the first event of any of these outcomes is taken.

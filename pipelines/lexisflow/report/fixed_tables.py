@@ -28,7 +28,10 @@ _COLUMNS = {
         "spells": _COUNT,
         "events": Column("count", "", counts=EVENTS),
     },
-    "audit.intake": {"note": Column("note", "")},
+    "audit.intake": {"note": Column("note", ""), "rows": _COUNT},
+    "audit.links": {"rows": _COUNT},
+    "audit.codes": {"revision": _KEY, "events": _COUNT},
+    "meta.inputs": {"rows": _COUNT, "bytes": _COUNT},
 }
 
 
@@ -43,7 +46,7 @@ def declaration(name: str, numeric: Mapping[str, bool], variables: Collection[st
         if name == transitions(variable):
             known = {**_TIME, f"{variable}_from": _KEY, f"{variable}_to": _KEY, "persons": _COUNT, "moves": _COUNT}
             break
-        if not name.startswith("audit."):
+        if not name.startswith(("audit.", "meta.")):
             known[variable] = Column("variable", "")
     columns = {
         column: known.get(column) or (Column("other", "") if is_number else _KEY)

@@ -14,6 +14,8 @@ from lexisflow.report.formatting import Bands
 
 SCHEMAS = ("results", "models", "audit", "meta")
 
+BLURRED_DIGITS = 3
+
 Row = dict[str, Any]
 
 # The same few names are quoted hundreds of times.
@@ -74,6 +76,13 @@ class Mask:
     dropped: set[int] = field(default_factory=set)
     # Text to stand where text was blanked.
     instead: str | None = None
+    # Values that keep only their first digits.
+    blurred: dict[str, set[int]] = field(default_factory=dict)
+
+    def blur(self, rows: Iterable[int], columns: Iterable[str]) -> None:
+        numbers = set(rows)
+        for name in columns if numbers else ():
+            self.blurred.setdefault(name, set()).update(numbers)
 
     def hide(self, rows: Iterable[int], columns: Iterable[str]) -> "Mask":
         numbers = set(rows)
@@ -90,6 +99,7 @@ class Published:
         self.tables = self._catalog()
         self.withheld: list[str] = []
         self.min_count: int | None = None
+        self.round_to: int | None = None
         self._copies = 0
         # As the run wrote them, whatever suppression has added or withheld since.
         self._columns = {name: table.columns for name, table in self.tables.items()}
@@ -132,6 +142,11 @@ class Published:
     @cached_property
     def run(self) -> Row:
         return self.rows("meta.run")[0]
+
+    @cached_property
+    def kept(self) -> list[Row]:
+        """What the flow says was analysed, for each outcome, before any suppression."""
+        return [row for row in self.rows(fixed_tables.FLOW) if row["step"] == "kept"]
 
     @cached_property
     def variables(self) -> dict[str, Row]:
@@ -201,7 +216,7 @@ class Published:
         flag = "suppressed"
         while flag in map(str.lower, table.columns):
             flag += "_"
-        if mask.dropped or any(mask.blank.values()):
+        if mask.dropped or mask.blurred or self.round_to or any(mask.blank.values()):
             source = self._masked(table, mask, flag)
         else:
             source = f"(select *, false as {flag} from {table.source})"
@@ -217,10 +232,16 @@ class Published:
             return f"_row in (from {self._store(listed)})" if rows else "false"
 
         tests = {name: among(frozenset(rows)) for name, rows in mask.blank.items() if rows}
-        shown = []
+        shown, counts = [], self.declared(table.name).having("count")
         for name, column in table.columns.items():
             instead = literal(mask.instead) if mask.instead and column.type == "VARCHAR" else "null"
-            value = f"if({tests[name]}, {instead}, {_quoted(name)})" if name in tests else _quoted(name)
+            value = _quoted(name)
+            if self.round_to and name in counts:
+                value = f"(floor({value} / {self.round_to} + 0.5) * {self.round_to})::{column.type}"
+            elif name in mask.blurred and column.type == "DOUBLE":
+                digits = f"printf('%.{BLURRED_DIGITS - 1}e', {value})::double"
+                value = f"if({among(frozenset(mask.blurred[name]))}, {digits}, {value})"
+            value = f"if({tests[name]}, {instead}, {value})" if name in tests else value
             shown.append(f"{value} as {_quoted(name)}")
         return self._store(
             f"""select {", ".join(shown)}, {" or ".join(set(tests.values())) or "false"} as {flag}

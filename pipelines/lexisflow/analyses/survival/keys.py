@@ -165,7 +165,7 @@ class HazardsAnalysis(OnScale, FormulaAnalysis):
 
     def hazards_tables(self, title: str, quantity: str, adjusted: Sequence[str] = ()) -> dict[str, Table]:
         # Partial, since some may have no time on the scale, or no control.
-        cells = Cells(known=tuple(dict.fromkeys([*self.parsed.variables, *adjusted])), partial=True)
+        cells = Cells(known=tuple(dict.fromkeys([*self.parsed.variables, *adjusted])), partial=True, rough=True)
         return {"": self.terms_table(title, quantity, cells, adjusted), "_fit": Table(cells=cells, printed=True)}
 
 

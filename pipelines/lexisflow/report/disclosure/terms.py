@@ -1,58 +1,69 @@
-"""Hides the terms of a model whose standard errors would give away a hidden count."""
+"""The sums that a model's terms give away: a level's estimate and standard error tell its count of events."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 from lexisflow.analyses.cells.levels import level_name
-from lexisflow.report.disclosure.margins import Margin, Margins, margin_of
+from lexisflow.report.disclosure.counts import is_small
+from lexisflow.report.disclosure.sums import Sum
 from lexisflow.report.disclosure.tables import Checked
-from lexisflow.report.shapes import term_variables
+from lexisflow.report.terms import INTERCEPT, term_variables
 
 
-class Terms:
-    def __init__(self, table: Checked, variables: Collection[str], margins: Margins) -> None:
-        self._table = table
-        self._margins = margins
-        # For each term, the variables that part the events into groups, whose counts it then depends on.
-        self._grouping = {
-            term: margin_of(
-                name
-                for name in term_variables(term, variables)
-                if f"{name}=" in term or name not in margins.variables or len(margins.levels(name) - {None}) <= 2
+def variables_of(table: Checked, term: str) -> tuple[list[str], list[str]]:
+    """Those that part the events into groups, and those that only weight them, as a slope's does."""
+    finest, named = table.finest, term_variables(term, table.published.variables)
+    grouping = [n for n in named if f"{n}=" in term or not finest.covers([n]) or len({*finest.levels(n)} - {None}) <= 2]
+    return grouping, [name for name in named if name not in grouping]
+
+
+def trace_terms(table: Checked, partial: Collection[str]) -> None:
+    """`partial` names the outcomes whose fit left events out, so that its counts are not those of its cells."""
+    column, finest = table.declared.one("term"), table.finest
+    present = {(row[table.outcome], row[column]) for row in table.rows}
+    unproven = defaultdict(set)
+    for row, release in zip(table.rows, table.releases, strict=True):
+        whole, grouping = table.events(row), variables_of(table, row[column])[0]
+        tabulated = [name for name in grouping if finest.covers([name])]
+        for each in (whole, *_groups(table, whole, tabulated, row[column], present)):
+            counts = (finest.total(table.of_thing(each, thing)) for thing in finest.things)
+            release.hidden |= any(is_small(count, table.min_count) for count in counts)
+            # What is told only roughly does not show the few events that have a missing value.
+            rough = replace(
+                each, levels=frozenset(pair for pair in each.levels if pair[0] in (*tabulated, *table.variables))
             )
-            for term in {row["term"] for row in table.rows}
-        }
+            table.add_known(release, rough if table.cells.rough else each)
+        if (whole.outcome in partial or tabulated != grouping) and not _is_proven(table, row):
+            unproven[whole.outcome].update(grouping)
+    for row, release in zip(table.rows, table.releases, strict=True):
+        release.hidden |= not unproven[row[table.outcome]].isdisjoint(variables_of(table, row[column])[0])
 
-    def margins(self) -> Iterator[Margin]:
-        return (margin for margin in self._grouping.values() if self._margins.covers(margin))
 
-    def hide(self, partial: Collection[str], min_count: int) -> None:
-        """`partial` names the outcomes whose fit left events out, so that its counts are not the margins'."""
-        table = self._table
-        present = {(row["outcome"], row["term"]) for row in table.rows}
-        levels: set[tuple[str, str]] = set()
-        whole: defaultdict[str, set[str]] = defaultdict(set)
-        own = set(self.margins())
-        for margin, outcome, values in self._margins.hidden_cells:
-            if margin and margin in own and None not in values:
-                term = outcome, level_name(margin[0], values[0])
-                if len(margin) == 1 and term in present:
-                    levels.add(term)
-                else:
-                    # A baseline or an interaction's cell, on which all the variable's terms rest.
-                    whole[outcome].update(margin)
-        for row in table.rows:
-            margin = self._grouping[row["term"]]
-            # A log ratio's variance is at least one over either group's count, so a small one proves both.
-            unproven = (row.get("std_error") or 0) ** 2 >= 1 / (min_count - 1)
-            if unproven and (row["outcome"] in partial or not self._margins.covers(margin)):
-                whole[row["outcome"]].update(margin)
-        table.hidden.update(
-            number
-            for number, row in enumerate(table.rows)
-            if (row["outcome"], row["term"]) in levels
-            or not whole[row["outcome"]].isdisjoint(self._grouping[row["term"]])
-        )
-        touched = {row["outcome"] for row in table.hidden_rows()}
-        rows = enumerate(table.rows)
-        table.hidden.update(n for n, row in rows if row["term"] == "intercept" and row["outcome"] in touched)
+def _groups(table: Checked, whole: Sum, names: list[str], term: str, present: set[tuple[str, str]]) -> list[Sum]:
+    """A level and its baseline; or, for an interaction or a slope on two values, every group."""
+    kept = dict(whole.levels)
+    groups = [
+        dict(zip(names, levels, strict=True))
+        for levels in (table.finest.combinations(names) if names else ())
+        if all(level in kept.get(name, [level]) for name, level in zip(names, levels, strict=True))
+    ]
+    if len(names) == 1 and term in (terms := [level_name(names[0], group[names[0]]) for group in groups]):
+        groups = [g for g, own in zip(groups, terms, strict=True) if own == term or (whole.outcome, own) not in present]
+    return [whole.at(group) for group in groups if None not in group.values()]
+
+
+def _is_proven(table: Checked, row: dict[str, Any]) -> bool:
+    """A log ratio's variance is at least one over either group's count, so a small one proves both large."""
+    error, declared = row.get(table.declared.one("std_error")), table.declared
+    if not declared.estimate or declared.columns[declared.estimate].role != "ratio":
+        return False
+    return (error or 0) ** 2 < 1 / (table.min_count - 1)
+
+
+def hide_intercepts(table: Checked) -> None:
+    """The intercept rests on the baseline of every term."""
+    touched = {row[table.outcome] for row in table.hidden_rows()}
+    for row, release in zip(table.rows, table.releases, strict=True):
+        release.hidden |= row[table.declared.one("term")] == INTERCEPT and row[table.outcome] in touched
