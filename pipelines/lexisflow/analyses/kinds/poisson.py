@@ -44,7 +44,7 @@ class Poisson(PoissonKeys):
         offset = "expected events" if self.offset == "expected" else "person-years"
         text = (
             f"{what} were modelled by Poisson regression with the {self.link} link and the terms "
-            f"{self.formula}, on events and {offset} summed{in_words(self.by(outline), ' by ')}."
+            f"{self.formula}, on events and {offset} summed{in_words(self.cell_variables(outline), ' by ')}."
             f"{self._curve_sentences()}{self._form_sentences()}"
         )
         factors = (*self.parsed.factors, *(self.excess_formula.factors if self.excess_formula else ()))
@@ -89,7 +89,7 @@ class Poisson(PoissonKeys):
         quantity = self.quantity if of_rates else "SMR"
         # Partial, since cells with events and no offset are left out.
         first_of = self.chosen_outcomes(outline) if self.risks and outline.design == "cohort" else ()
-        cells = Cells(known=tuple(self.by(outline)), partial=True, first_of=first_of)
+        cells = Cells(known=tuple(self.cell_variables(outline)), partial=True, first_of=first_of)
         unit = "per person-year" * of_rates if additive else None
         main = self.terms_table("Poisson regression", quantity, cells, self.strata, difference=unit)
         contrast = f"{quantity} difference{self.unit}" if additive else f"{quantity} ratio"

@@ -60,7 +60,7 @@ class PoissonFits:
 
     def _cells(self) -> pd.DataFrame:
         data, keys = self.data, self.keys
-        outcomes, by = keys.chosen_outcomes(data.outline), keys.by(data.outline)
+        outcomes, by = keys.chosen_outcomes(data.outline), keys.cell_variables(data.outline)
         jointly = keys.risks and data.outline.design == "cohort"
         cells = self._with_time(joint_cells(data, outcomes, by) if jointly else data.cells(outcomes, by))
         simpler = [name for formula in keys.simpler_formulas() for name in formula.variables]
@@ -76,7 +76,7 @@ class PoissonFits:
     def _fit(self, outcome: str, cells: pd.DataFrame) -> tuple[Design, Fit]:
         data, keys, outline = self.data, self.keys, self.data.outline
         means, by_person = keys.by_value(outline), outcome in keys.clustered(outline)
-        pieces = pieces_of(data, outcome, keys.by(outline), means, keys.offset, {})
+        pieces = pieces_of(data, outcome, keys.cell_variables(outline), means, keys.offset, {})
         with pieces if means or by_person else nullcontext() as finer:
             if finer and means:
                 cells = self._with_time(finer.finer(cells))

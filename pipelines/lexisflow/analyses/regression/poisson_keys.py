@@ -141,7 +141,7 @@ class PoissonKeys(Regression):
             remedy = "Name two or more that exclude each other, or use survival for one."
             yield Problem("nothing says which outcomes compete", remedy, place="outcomes")
 
-    def by(self, outline: Outline) -> list[str]:
+    def cell_variables(self, outline: Outline) -> list[str]:
         means = mean_columns(outline)
         return list(dict.fromkeys(means.get(name, name) for name in self._comparable_variables()))
 

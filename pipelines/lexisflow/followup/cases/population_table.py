@@ -84,7 +84,8 @@ class PopulationTable:
             return
         source = table_sql(self.plan.untyped.table_name(self.population.source))
         copies = self.workspace.db.rows(
-            f"select unnest(list(_row order by _row)[2:]) from {source} group by row(*columns(c -> c <> '_row'))"
+            f"select unnest(_rows[2:]) from (select * exclude (_row), list(_row order by _row) as _rows "
+            f"from {source} group by all)"
         )
         rows = self.kept[self.kept["amount"] > 0]
         copied = rows["_row"].isin([row for (row,) in copies])
@@ -177,4 +178,4 @@ class PopulationTable:
 
     def _name(self, matched: str, period: float, age: float) -> str:
         parts = describe_match(list(self.population.match), matched)
-        return f"({', '.join([*parts, *[f'period {period:g}'] * (period > -inf), f'age {age:g}'])})"
+        return f"({', '.join([*parts, *[f'period {period:g}'] * bool(period > -inf), f'age {age:g}'])})"
