@@ -20,6 +20,7 @@ from lexisflow.intake.rejected import rejected_path, write_rejected
 from lexisflow.intake.source import Source
 from lexisflow.intake.staging import row_stride, stage
 from lexisflow.intake.use import Use
+from lexisflow.intake.words import is_unknown, may_be_total
 from lexisflow.workflow.area import scratch_folder
 
 __all__ = ["Loaded", "Use", "load_source", "locate", "write_rejected"]
@@ -137,7 +138,8 @@ def _lower_bounds(columns: list[Column]) -> Iterator[Column]:
     for column in (column for column in columns if column.type == "VARCHAR"):
         labels = column.reading.db.rows(f"select distinct {column.sql} from {column.rows} limit {_MOST_BANDS + 1}")
         bands = sorted(label for (label,) in labels if is_band(label))
-        if len(labels) <= _MOST_BANDS and 2 * len(bands) >= len(labels) > 0:
+        others = (label for (label,) in labels if label is not None and label not in bands)
+        if bands and len(labels) <= _MOST_BANDS and all(may_be_total(x) or is_unknown(x) for x in others):
             try:
                 lows = {label: low for label, (low, _) in parse_bands(bands).items()}
             except ValueError:

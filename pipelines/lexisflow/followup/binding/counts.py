@@ -39,7 +39,10 @@ class Judged:
 
 
 def is_table(uses: Iterable[Use]) -> bool:
-    return any(use.place.startswith(TABLE_PLACES) for use in uses)
+    # Only in a grouped table is an outcome a number.
+    return any(
+        u.place.startswith(TABLE_PLACES) or (u.place.startswith("[outcomes]") and u.role == "number") for u in uses
+    )
 
 
 def judge_counts(
@@ -67,8 +70,11 @@ def judge_counts(
     uses = [use for use in plan.untyped.uses.values() if use.source == source]
     unsummed = _columns(use for use in uses if use.place in apart)
     # A figure's expression may also choose its rows, as in case when site = 'Lung' then cases end.
-    figures = _columns(use for use in uses if use.role == "number") - _columns(u for u in uses if u.role != "number")
-    labels, choosers = _labels(workspace, plan.untyped.table_name(source), rows["_row"], figures)
+    table = plan.untyped.table_name(source)
+    types, read = workspace.db.columns(table), _columns(use for use in uses if use.role == "number")
+    choosers = {name for name in read if types[name] == "VARCHAR"}
+    figures = read - choosers - _columns(use for use in uses if use.role not in ("number", "condition"))
+    labels = _labels(workspace, table, rows["_row"], [name for name in types if name not in figures])
     unsummed |= choosers
     people = rows[population] if population else None
     warnings = []
@@ -101,16 +107,14 @@ def _columns(uses: Iterable[Use]) -> set[str]:
     return {column_name(name) for use in uses for name in columns_in(use.text)}
 
 
-def _labels(workspace: Workspace, table: str, rows: "pd.Series", figures: set[str]) -> tuple["pd.DataFrame", set[str]]:
-    """Each column that is no figure, as text; and those among them that the figures' expressions read."""
-    types = workspace.db.columns(table)
-    choosers = {name for name in figures if types.get(name) == "VARCHAR"}
-    names = [name for name in types if name not in figures - choosers and not name.startswith(("_row", LOWER_BOUND))]
+def _labels(workspace: Workspace, table: str, rows: "pd.Series", columns: Sequence[str]) -> "pd.DataFrame":
+    """These columns of these rows, as text."""
+    names = [name for name in columns if not name.startswith(("_row", LOWER_BOUND))]
     selected = "".join(f", {identifier(name)}::varchar as {identifier(name.removeprefix(UNUSED))}" for name in names)
     with workspace.db.registered(rows.to_frame("_row")) as wanted:
         labels = workspace.db.frame(f"select _row {selected} from {table_sql(table)} semi join {wanted} using (_row)")
     labels = labels.set_index("_row").reindex(rows).set_axis(rows.index)
-    return labels.astype("str"), choosers
+    return labels.astype("str")
 
 
 def _about_totals(source: Source, found: Sequence["Total"]) -> list[str]:

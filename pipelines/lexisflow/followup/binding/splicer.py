@@ -13,6 +13,7 @@ from lexisflow.core.section import Invalid
 from lexisflow.engines.models import fragment
 from lexisflow.engines.quoting import table
 from lexisflow.followup.binding.date_arithmetic import as_ticks, is_date, is_null, is_number, with_durations_resolved
+from lexisflow.followup.binding.labelled_numbers import with_lower_bounds
 from lexisflow.intake.source import Source
 from lexisflow.study.definition import Study
 from lexisflow.study.expressions import parse_expression
@@ -133,6 +134,8 @@ class Splicer:
         value = parse_expression(use.text)
         if self.workspace is None:
             return fragment("ticks($x)", x=value) if use.role == "time" else value
+        db = self.workspace.db
+        value = with_lower_bounds(value, lambda: db.columns(self.table_name(use.source)))
         value, sql_type = self._resolved(value, use)
         value = self._with_rounding_spelled_out(value, use)
         if guarded:

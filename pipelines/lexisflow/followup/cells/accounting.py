@@ -30,6 +30,8 @@ INVALID_SPELLS = {
 FLOW_STEPS = (
     "read",
     "where",
+    "other_outcome",
+    "total",
     "no_person",
     *INVALID_SPELLS,
     "invalid",

@@ -12,6 +12,7 @@ from lexisflow.intake.reading import Reading, Staged
 from lexisflow.intake.source import column_name
 
 _HEADER = re.compile(r"\w+(,\w+)*\\\w+\s*\t")
+_FLAGS = "'[a-zA-Z@ ]*$'"
 _OPEN = "'Y_OPEN'"
 
 
@@ -38,8 +39,8 @@ def read_eurostat(reading: Reading, path: Path) -> Staged:
         amended(reading, staged, split),
         keys,
         (top, [literal(name.upper()) for name in across]),
-        (value, [f"nullif(regexp_extract(trim({cell(name)}), '^\\S*'), ':')" for name in across]),
-        ("flag", [f"nullif(regexp_extract(trim({cell(name)}), ' (.*)', 1), '')" for name in across]),
+        (value, [f"nullif(trim(regexp_replace({cell(name)}, {_FLAGS}, '')), ':')" for name in across]),
+        ("flag", [f"nullif(trim(regexp_extract({cell(name)}, {_FLAGS})), '')" for name in across]),
     )
     if "age" in keys:
         staged = _with_open_age_named(reading, staged, [key for key in (*keys, top) if key != "age"], value)

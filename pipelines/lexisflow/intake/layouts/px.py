@@ -18,7 +18,7 @@ from lexisflow.intake.readers.decoding import TextFile
 from lexisflow.intake.reading import Reading, Staged
 from lexisflow.intake.source import column_name
 
-_FIRST_LINE = re.compile(r'(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|CREATION-DATE|DECIMALS|MATRIX|TITLE) ?= ?["\d]')
+_KEYWORD = re.compile(r'(CHARSET|AXIS-VERSION|CODEPAGE|CREATION-DATE|DECIMALS|MATRIX|SUBJECT-CODE|STUB) ?= ?["\d]')
 _STATEMENT = re.compile(r'\s*([\w.-]+)(\[[^\]]*\])?(?:\(((?:"[^"]*"|[^")])*)\))?\s*=((?:"[^"]*"|[^";])*);?')
 _TOKEN = re.compile(r'"[^"]*"|[^\s,;"]+')
 _MOST_CELLS = 50_000_000
@@ -27,7 +27,7 @@ Metadata = dict[tuple[str, str], list[str]]
 
 
 def is_px(lines: Sequence[str]) -> bool:
-    return bool(lines and _FIRST_LINE.match(lines[0].lstrip()))
+    return any(_KEYWORD.match(line.lstrip()) for line in lines)
 
 
 def read_px(reading: Reading, path: Path) -> Staged:
