@@ -65,6 +65,11 @@ def bare_column(text: str) -> str | None:
     return tree.name if isinstance(tree, exp.Column) else None
 
 
+def is_comparison(text: str) -> bool:
+    """True where the form alone shows that this is a condition."""
+    return isinstance(_parse(text.strip()).unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
+
+
 @lru_cache(maxsize=8192)
 def _parse(text: str) -> exp.Expr:
     if len(text) > MOST_EXPRESSION_CHARACTERS:

@@ -30,6 +30,7 @@ INVALID_SPELLS = {
 FLOW_STEPS = (
     "read",
     "where",
+    "repeated",
     "other_outcome",
     "total",
     "no_person",
@@ -42,6 +43,9 @@ FLOW_STEPS = (
     "before_entry",
     "outside_follow_up",
     "window",
+    "no_population",
+    "no_cases",
+    "unknown_age",
     "outside_reference",
     "only",
     "latency",
