@@ -14,6 +14,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells.analysis_data import StudyData
 from lexisflow.followup.cells.person_time import read_variables
 from lexisflow.followup.designs import add_cells
+from lexisflow.followup.rates.several import plan_against
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.step import Step
@@ -27,7 +28,7 @@ def study_steps(study: Study) -> list[Step]:
     row_inputs = [name for name in plan.steps if name == "counted_events" or name.startswith("scales.")]
     plan.stage = "analyses"
     for name, analysis in study.analyses.items():
-        _add_analysis(plan, name, analysis, row_inputs)
+        _add_analysis(plan_against(plan, analysis.reference), name, analysis, row_inputs)
     return [_accepting(step, study.accept) if study.accept else step for step in plan.steps.values()]
 
 
@@ -69,7 +70,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
     untabulated = {key: covariate.value for key, covariate in study.covariates.items() if not covariate.tabulate}
     plan.add(
         f"results.{name}",
-        analysis.method(study.outline),
+        analysis.described(study.outline),
         run,
         recipe=(analysis.model_dump_json(), study.confidence, taken, untabulated if analysis.reads_rows else None),
         inputs=[PERSON_TIME, "audit.flow", *row_inputs],

@@ -9,6 +9,9 @@ select
 from rated_cells as cells
 inner join outcomes on cells.outcome_id = outcomes.outcome_id
 inner join cell_keys on cells.cell_key = cell_keys._cell_key
-where outcomes.has_rates and cells.rate is null and (cells.person_years > 0 or cells.observed > 0)
+where
+    cells.outcome_id in (select rates.outcome_id from reference_rates as rates)
+    and cells.rate is null
+    and (cells.person_years > 0 or cells.observed > 0)
 group by all
 order by all

@@ -64,6 +64,10 @@ class AnalysisData(Protocol):
         levels), reference_age and reference_period (lower bounds; -inf where the table has no such axis),
         reference_age_end, reference_period_end, rate (per person-year) and population."""
 
+    @property
+    def rates_table(self) -> str:
+        """The name under which `engine` finds the same rates, with outcome_id in place of outcome."""
+
     def episodes(self, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
         """Time at risk of all `outcomes` at once, cut wherever one of `variables` changes or an event falls.
 
@@ -101,6 +105,8 @@ class Analysis(Section):
     kind: str
     outcomes: Names | None = None
     """The outcomes to analyse. The default is all that the analysis can take."""
+    reference: str | None = None
+    """The one of [references] that gives its expected counts. The default is [reference]."""
     totals: Names = ()
     """Variables of `by` to add rows of totals for, over each subset of them."""
     accept: Accepted = ()
@@ -150,6 +156,10 @@ class Analysis(Section):
     @abstractmethod
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         """The tables by suffix. Import pandas, scipy and statsmodels here or below, not at the top."""
+
+    def described(self, outline: Outline) -> str:
+        """Its method, with the reference that it names."""
+        return self.method(outline) + (f" The reference population was '{self.reference}'." if self.reference else "")
 
     def chosen_outcomes(self, outline: Outline) -> tuple[str, ...]:
         return self.outcomes or (outline.with_expected if self.needs_expected() else outline.outcomes)

@@ -28,6 +28,7 @@ CAUTIONS = (
     "population_without_cases",
     "repeated_events",
     "sampled_by_outcome",
+    "shared_exclusion",
     "thin_band",
     "thin_risk_set",
     "unknown_revision",

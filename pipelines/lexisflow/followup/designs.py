@@ -16,6 +16,7 @@ from lexisflow.followup.people.outcomes import add_outcomes, dated_events, dated
 from lexisflow.followup.people.profiles import add_profiles, with_profile
 from lexisflow.followup.people.spells import add_spells, spells_can_meet
 from lexisflow.followup.rates.reference import add_reference
+from lexisflow.followup.rates.several import plan_against, rates_tables
 from lexisflow.followup.splitting.grid import add_grid
 from lexisflow.followup.splitting.tabulation import add_tabulation
 from lexisflow.workflow.built import Built
@@ -26,7 +27,8 @@ def add_cells(plan: Plan) -> None:
     add_sources(plan)
     plan.stage = "follow_up"
     add_outcomes(plan)
-    add_reference(plan)
+    for name in plan.study.reference_names:
+        add_reference(plan_against(plan, name))
     add_profiles(plan)
     add_code_audit(plan)
     {"cohort": _add_cohort, "grouped": _add_grouped, "records": _add_records}[plan.study.design](plan)
@@ -98,7 +100,7 @@ def _add_grouped(plan: Plan) -> None:
         "The table's rows for each outcome, with their bands and the step of the flow at which each ends.",
         run,
         recipe=(_grouped_rows(plan.untyped).sql("duckdb"), study.main, study.scales, study.window),
-        inputs=[plan.untyped.table_name(), "profiles", "reference_rates"],
+        inputs=[plan.untyped.table_name(), "profiles", *rates_tables(study)],
     )
     plan.stage = "tabulation"
     plan.add_model("grouped_cells", "outcome_cells")

@@ -128,7 +128,7 @@ def _analyses(record: RunRecord) -> SmallTable:
             name,
             analysis.kind,
             json.dumps(analysis.model_dump(mode="json", by_alias=True), ensure_ascii=False),
-            analysis.method(record.study.outline),
+            analysis.described(record.study.against(analysis.reference).outline),
             list(record.results[f"results.{name}"].built.published),
         ]
         for position, (name, analysis) in enumerate(record.study.analyses.items(), start=1)

@@ -109,12 +109,17 @@ def _exposures(study: Keys) -> Iterator[str]:
 def _reference(study: Keys) -> Iterator[str]:
     if study.get("grouped", {}).get("expected"):
         yield "Expected counts were taken from the table."
-    if not (reference := study.get("reference")):
-        return
+    if "reference" in study:
+        yield from _rates(study["reference"], "the reference population's rates")
+    for name, reference in study.get("references", {}).items():
+        yield from _rates(reference, f"the rates of the reference population '{name}'")
+
+
+def _rates(reference: Keys, rates: str) -> Iterator[str]:
     axes = [axis for axis in ("age", "period") if axis in reference]
     matched = [*(SCALES.get(axis, axis) for axis in axes), *reference.get("match", ())]
     specific = f" for the same {_names(matched)}" if matched else ""
-    yield f"Expected counts were person-years multiplied by the reference population's rates{specific}."
+    yield f"Expected counts were person-years multiplied by {rates}{specific}."
     outside = reference.get("outside", {})
     rules = outside if isinstance(outside, dict) else dict.fromkeys(axes, outside)
     for rule, fate in (

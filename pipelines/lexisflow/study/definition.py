@@ -12,7 +12,7 @@ from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.registry import analysis_class, kind_names
 from lexisflow.core.cautions import Accepted
 from lexisflow.core.clock import Clock, Rule
-from lexisflow.core.errors import suggestion
+from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
 from lexisflow.intake.source import Source
@@ -69,12 +69,17 @@ class Study(Section):
     """Keep only the follow-up inside these ranges."""
     exposures: dict[Name, Exposure] = {}
     reference: Reference | None = None
+    references: dict[Name, Reference] = {}
+    """Further reference populations. An analysis chooses one with its key `reference`."""
     analyses: dict[Name, Annotated[SerializeAsAny[Analysis], BeforeValidator(_of_its_kind)]] = {}
     run: Run = Field(default_factory=Run)
     report: Report = Field(default_factory=Report)
 
     _path: Path = PrivateAttr(default=Path("study.toml"))
     _text: str = PrivateAttr(default="")
+    # For a study that `against` gave: the reference's name, and the study as it is written.
+    _reference_name: str | None = PrivateAttr(default=None)
+    _whole: "Study | None" = PrivateAttr(default=None)
 
     @property
     def path(self) -> Path:
@@ -100,10 +105,37 @@ class Study(Section):
     def main(self) -> MainTable:
         return getattr(self, self.design)
 
+    @property
+    def reference_name(self) -> str | None:
+        return self._reference_name
+
+    @property
+    def reference_names(self) -> tuple[str | None, ...]:
+        """None stands for [reference], whether or not the study has it."""
+        return (None, *self.references)
+
+    def against(self, name: str | None) -> "Study":
+        """The study with one of [references] in place of [reference]. None gives the study itself."""
+        if name is None:
+            return self
+        seen = self.model_copy(update={"reference": self.references[name], "references": {}})
+        vars(seen).pop("outline", None)
+        seen._reference_name, seen._whole = name, self
+        return seen
+
+    def placed(self, text: str) -> str:
+        """A message about [reference], under the name that the study file gives it."""
+        return text.replace("[reference]", f"[references.{self.reference_name}]") if self.reference_name else text
+
+    def placed_problem(self, problem: Problem) -> Problem:
+        return replace(problem, **{key: self.placed(getattr(problem, key)) for key in ("cause", "remedy", "place")})
+
     @cached_property
     def code_map(self) -> CodeMap:
         """Of a study with [causes]. Its files are read once, when the study is loaded."""
         assert self.causes
+        if self._whole:
+            return self._whole.code_map
         return code_map(self.causes, read_cause_files(self.causes, self.folder))
 
     @cached_property
@@ -114,7 +146,10 @@ class Study(Section):
 
     def sources(self) -> dict[str, Source]:
         """Each distinct source, named after the first part of the study that reads it."""
+        if self._whole:
+            return self._whole.sources()
         parts: list[tuple[str, Any]] = [(self.design, self.main), ("reference", self.reference)]
+        parts += [(f"{name}_rates", reference) for name, reference in self.references.items()]
         parts += [("population", self.population)]
         parts += [(f"{name}_events", outcome) for name, outcome in self.outcomes.items()]
         if self.causes:

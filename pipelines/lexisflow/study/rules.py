@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from lexisflow.analyses.base import Analysis
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.lengths import length_in_words
 from lexisflow.core.limits import MOST_OUTCOMES
@@ -44,12 +45,24 @@ def study_problems(study: Study) -> list[Problem]:
     if len(designs) != 1:
         found = " and ".join(f"[{name}]" for name in designs) or "none"
         return [Problem(f"a study has one main table, and this has {found}", _ONE_DESIGN)]
-    own = _cohort_problems(study) if study.cohort else _tabulated_problems(study)
-    problems = [*_outcome_problems(study), *own, *_reference_problems(study), *_name_problems(study)]
+    problems = [*_outcome_problems(study), *_name_problems(study)]
+    for seen in map(study.against, study.reference_names):
+        own = _cohort_problems(seen) if study.cohort else _tabulated_problems(seen)
+        problems += map(seen.placed_problem, (*own, *_reference_problems(seen)))
     for name, analysis in study.analyses.items():
-        for problem in analysis.all_problems(study.outline):
+        for problem in _analysis_problems(study, analysis):
             problems.append(replace(problem, place=f"[analyses.{name}] {problem.place}".strip()))
     return problems
+
+
+def _analysis_problems(study: Study, analysis: Analysis) -> list[Problem]:
+    if analysis.reference not in study.reference_names:
+        cause = f"there is no [references.{analysis.reference}]"
+        return [Problem(cause, suggestion(analysis.reference or "", study.references), place="reference")]
+    seen = study.against(analysis.reference)
+    if seen.references and analysis.needs_expected() and not seen.outline.with_expected:
+        return [Problem("the analysis must name its reference", suggestion("", study.references), place="reference")]
+    return [seen.placed_problem(problem) for problem in analysis.all_problems(seen.outline)]
 
 
 _ONE_DESIGN = "Give [cohort] for spells of follow-up, [grouped] for counts, or [records] for case-control rows."
@@ -178,7 +191,8 @@ def _name_problems(study: Study) -> Iterator[Problem]:
     variables = study.outline.variables
     axes = [axis for axis in ("age", "period") if getattr(study.grouped, axis, None) and axis not in study.scales]
     means = [variable.mean for variable in variables.values() if variable.mean]
-    yield from _repeats("column", [*study.covariates, *study.scales, *axes, *study.exposures, *means])
+    expected = [f"expected_{name}" for name in study.references]
+    yield from _repeats("column", [*study.covariates, *study.scales, *axes, *study.exposures, *means, *expected])
     taken = _ALWAYS_TAKEN | ({"records"} if study.records else set())
     yield from (_taken(variable) for name, variable in variables.items() if name.lower() in taken)
     for analysis in study.analyses.values():

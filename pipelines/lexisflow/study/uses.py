@@ -84,8 +84,9 @@ def _of_cause_files(study: Study) -> Iterator[Use]:
 
 
 def _of_reference(study: Study) -> Iterator[Use]:
-    if reference := study.reference:
-        on = ("[reference] ", reference.source, reference)
+    named = {f"[references.{name}] ": reference for name, reference in study.references.items()}
+    for table, reference in (({"[reference] ": study.reference} if study.reference else {}) | named).items():
+        on = (table, reference.source, reference)
         yield from _keys(*on, where="condition", age="band", period="band", match="value", pool="value")
         yield from _keys(*on, outcome="value", rates="number", counts="number", rate="number", count="number")
         yield from _keys(*on, population="number")

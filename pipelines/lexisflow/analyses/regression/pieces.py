@@ -121,7 +121,9 @@ def _with_rates(data: AnalysisData, outcome: str, query: exp.Query) -> exp.Query
     ages, periods = (np.unique(reference[f"reference_{axis}"]) for axis in ("age", "period"))
     query = _cut(query, fragment("(_start + _origin - _birth) / $year"), 1, ages[1:])
     query = _cut(query, fragment("_start / $year"), 1, periods[1:])
-    return model("rated_pieces").bind({"pieces": query}, outcome=outcome, periods=len(periods))
+    return model("rated_pieces").bind(
+        {"pieces": query, "reference_rates": data.rates_table}, outcome=outcome, periods=len(periods)
+    )
 
 
 def _cut(query: exp.Query, value: exp.Expr, slope: Parameter, edges: np.ndarray) -> exp.Query:

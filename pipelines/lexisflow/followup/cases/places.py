@@ -12,6 +12,7 @@ from lexisflow.followup.cases import doubts
 from lexisflow.followup.cases.ages import AgeBands
 from lexisflow.followup.cells import given_bands
 from lexisflow.followup.rates.bands import Bounds
+from lexisflow.followup.rates.several import rates_tables, reference_bands
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -27,18 +28,14 @@ def _places(
     study: Study, workspace: Workspace, axis: str, bands: Sequence[Bounds], window: Bounds
 ) -> dict[float, tuple[float | None, str]]:
     """By each band's lower bound, its reference band and its step in the flow."""
-    theirs = given_bands.reference_bands(workspace.db, axis) if getattr(study.reference, axis, None) else []
+    theirs = reference_bands(study, workspace.db, axis)
     found: dict[float, tuple[float | None, str]] = {}
     for low, high in bands:
         if high <= window[0] or low >= window[1]:
             found[low] = None, "window"
-        elif theirs:
-            # Where the reference has no older band, its last one serves all of an open band.
-            end = low + given_bands.NO_WIDTH if high == inf and theirs[-1][0] <= low else high
-            reference = given_bands.reference_band(study, theirs, axis, (low, end))
-            found[low] = reference, "outside_reference" if reference is None else "kept"
         else:
-            found[low] = -inf, "kept"
+            reference = given_bands.reference_place(study, theirs, axis, (low, high), is_open=high == inf)
+            found[low] = reference, "outside_reference" if reference is None else "kept"
     return found
 
 
@@ -118,7 +115,7 @@ def add_places(plan: Plan) -> None:
             f"The study's band and the reference's for each {axis} of the population.",
             run,
             recipe=(study.scales.get(axis), study.window, study.reference and study.reference.outside),
-            inputs=["population_years", "case_counts", "reference_rates", *inputs],
+            inputs=["population_years", "case_counts", *rates_tables(study), *inputs],
         )
 
     add("age", _age_places, "case_ages")

@@ -10,18 +10,20 @@ from lexisflow.core.outline import Variable
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.engines.engine import Sql
 from lexisflow.engines.models import fragment
-from lexisflow.engines.quoting import column, identifier, literal, table
+from lexisflow.engines.quoting import column, identifier, literal, table, table_sql
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.cases.population import population_frame
 from lexisflow.followup.cells import fit_rows
 from lexisflow.followup.cells.person_time import (
     exact_sum,
+    expected_column,
     named_cells,
     read_variables,
     sums,
     tabulated,
 )
 from lexisflow.followup.cells.shared_population import over_whole_population
+from lexisflow.followup.rates.several import on_own_tables, own
 from lexisflow.workflow.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -63,7 +65,11 @@ class StudyData:
             for variable in self.outline.variables.values()
             if (mean := variable.mean)
         }
-        return self._summed(table(PERSON_TIME), outcomes, by, **means)
+        cells: exp.Expr = table(PERSON_TIME)
+        if self._study.reference_name:
+            query = fragment("select * replace ($x as expected) from cells", x=column(expected_column(self._study)))
+            cells = query.from_(cells).subquery("against")
+        return self._summed(cells, outcomes, by, **means)
 
     def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         return self._summed(self._named("rated_cells", *_REFERENCE_CELL), outcomes, [*by, *_REFERENCE_CELL])
@@ -81,15 +87,19 @@ class StudyData:
 
     def reference(self, outcomes: Sequence[str]) -> "pd.DataFrame":
         return self._workspace.db.frame(
-            """select outcome, rates.* exclude (outcome_id, matched)
-               from reference_rates as rates join outcomes using (outcome_id)
+            f"""select outcome, rates.* exclude (outcome_id, matched)
+               from {table_sql(self.rates_table)} as rates join outcomes using (outcome_id)
                where list_contains(?, outcome)
                order by outcome_id, reference_group, reference_age, reference_period""",
             [list(outcomes)],
         )
 
+    @property
+    def rates_table(self) -> str:
+        return own(self._study, "reference_rates")
+
     def episodes(self, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
-        return fit_rows.episodes(self._splicer, outcomes, variables, scale)
+        return on_own_tables(self._study, fit_rows.episodes(self._splicer, outcomes, variables, scale))
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         return fit_rows.records(self._splicer, outcome, variables)
@@ -113,7 +123,7 @@ class StudyData:
 
     def _named(self, cells: str, *further: str) -> exp.Expr:
         figures = (column(name, "cells") for name in ("person_years", "observed", "expected", *further))
-        return named_cells(cells, tabulated(self._study)).select(*figures).subquery("named")
+        return named_cells(own(self._study, cells), tabulated(self._study)).select(*figures).subquery("named")
 
     def _summed(self, cells: exp.Expr, outcomes: Sequence[str], by: Sequence[str], **more: exp.Expr) -> "pd.DataFrame":
         figures = sums(self._workspace, PERSON_TIME) | more

@@ -6,7 +6,6 @@ from math import inf
 
 from lexisflow.core.errors import counted
 from lexisflow.core.section import Invalid
-from lexisflow.engines.database import Database
 from lexisflow.followup.rates.bands import Bounds, describe
 from lexisflow.study.definition import Study
 
@@ -32,11 +31,32 @@ def study_band(low: float, breaks: Sequence[float]) -> float:
     return [-inf, *breaks][bisect_right(breaks, low)] if breaks else low
 
 
-def reference_bands(db: Database, axis: str) -> list[Bounds]:
-    return db.rows(f"select distinct reference_{axis}, reference_{axis}_end from reference_rates order by 1")
+def reference_place(
+    study: Study,
+    references: Sequence[tuple[Study, Sequence[Bounds]]],
+    axis: str,
+    band: Bounds,
+    *,
+    is_open: bool = False,
+) -> float | None:
+    """What a band's cells hold as their reference band; None when a reference excludes them.
+
+    With `is_open`, a reference that has no older band serves all of the band with its last.
+    """
+    found = []
+    for seen, theirs in references:
+        end = band[0] + NO_WIDTH if is_open and theirs[-1][0] <= band[0] else band[1]
+        try:
+            found.append(_reference_band(seen, theirs, axis, (band[0], end)))
+        except Invalid as error:
+            raise Invalid(error.cause, seen.placed(error.remedy)) from None
+    if None in found:
+        return None
+    # With several references, each finds its own band from the table's.
+    return band[0] if study.references else next(iter(found), -inf)
 
 
-def reference_band(study: Study, theirs: Sequence[Bounds], axis: str, band: Bounds) -> float | None:
+def _reference_band(study: Study, theirs: Sequence[Bounds], axis: str, band: Bounds) -> float | None:
     """The lower bound of the one reference band that holds `band`; None when the study excludes it."""
     assert study.reference
     rule = getattr(study.reference.outside, axis)

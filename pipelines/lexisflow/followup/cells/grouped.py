@@ -14,6 +14,7 @@ from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.cells import given_bands
 from lexisflow.followup.cells.given_bands import NO_WIDTH
 from lexisflow.followup.rates.bands import Bounds, bounds_of
+from lexisflow.followup.rates.several import reference_bands
 from lexisflow.intake.words import is_unknown
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -165,10 +166,9 @@ class GroupedTable:
         self.rows[f"{axis}_band"] = labels.map(names).astype(float)
         if bounds:
             self.bands[axis] = given_bands.own_bands(bounds.values(), breaks, (start, end), is_open=is_open)
-        if getattr(self.study.reference, axis, None):
-            theirs = given_bands.reference_bands(self.workspace.db, axis)
+        if theirs := reference_bands(self.study, self.workspace.db, axis):
             rated = {
-                label: given_bands.reference_band(self.study, theirs, axis, band) for label, band in bounds.items()
+                label: given_bands.reference_place(self.study, theirs, axis, band) for label, band in bounds.items()
             }
             self._remove(labels.isin([label for label, low in rated.items() if low is None]), "outside_reference")
             self.rows[f"reference_{axis}"] = labels.map(rated).astype(float)

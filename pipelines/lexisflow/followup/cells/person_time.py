@@ -17,6 +17,7 @@ from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.people.axes import GRID_SCALES, decoded, keyed_axes
 from lexisflow.followup.rates.check import one_rate_each
 from lexisflow.followup.rates.matching import match_key
+from lexisflow.followup.rates.several import in_own_bands, own, plan_against, shared_exclusions
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -25,6 +26,9 @@ _IMPLAUSIBLE_SMR = 50
 # Fewer events than this, observed or expected, can give such an SMR by chance.
 _EVENTS_TO_JUDGE_BY = 5
 _MEAN_DIGITS = 9
+
+# Each outcome, with its person-years, observed and expected events.
+Totals = list[tuple[str, float, float, float | None]]
 
 
 def exact_sum(name: str | exp.Expr) -> exp.Expr:
@@ -109,12 +113,18 @@ def _study_cells(splicer: Splicer) -> exp.Query:
 def _person_time(study: Study) -> exp.Query:
     variables = tabulated(study)
     query = named_cells("study_cells", variables).select("cells.person_years", "cells.observed", "cells.expected")
+
+    def beside(query: exp.Select, name: str, alias: str) -> exp.Select:
+        keys = ("outcome_id", "cell_key", *GRID_SCALES)
+        same = [exp.NullSafeEQ(this=column(key, "cells"), expression=column(key, alias)) for key in keys]
+        return query.join(table(name).as_(alias), on=exp.and_(*same), join_type="left")
+
+    for number, name in enumerate(study.references):
+        query = beside(query, own(study.against(name), "study_cells"), f"rated_{number}")
+        query = query.select(column("expected", f"rated_{number}").as_(f"expected_{name}", quoted=True))
     for number, variable in enumerate(v for v in variables if v.mean):
         alias = f"doses_{number}"
-        same = [column(key, "cells").eq(column(key, alias)) for key in ("outcome_id", "cell_key", *GRID_SCALES)]
-        query = query.join(
-            table(f"exposures.{variable.name}_integral").as_(alias), on=exp.and_(*same), join_type="left"
-        )
+        query = beside(query, f"exposures.{variable.name}_integral", alias)
         # Rays that cancel leave a little rounding behind, which must not show as a dose.
         digits = _MEAN_DIGITS - ceil(log10(max(map(abs, variable.breaks)) or 1))
         mean = fragment(
@@ -155,13 +165,16 @@ def read_variables(study: Study, workspace: Workspace) -> dict[str, Variable]:
     return found
 
 
-def _warnings(study: Study, totals: list[tuple[str, float, float, float | None]]) -> Iterator[str]:
+def _without_events(study: Study, totals: Totals) -> Iterator[str]:
     without = [name for name, _, observed, _ in totals if not observed]
     # In a cohort of any size, some causes of a published list have no event.
     if study.causes and study.causes.map and not set(study.code_map.parts) <= set(without):
         without = [name for name in without if name in study.outcomes or name in study.causes.groups]
     if without:
         yield f"No event was counted for {listing(without)}. If some were expected, check the definition."
+
+
+def _implausible(study: Study, totals: Totals) -> Iterator[str]:
     implausible = [
         (name, observed, expected)
         for name, _, observed, expected in totals
@@ -172,48 +185,72 @@ def _warnings(study: Study, totals: list[tuple[str, float, float, float | None]]
     if implausible:
         (name, observed, expected), *others = implausible
         unit = f"per = {study.reference.per:.10g}" if study.reference and study.reference.per else "their unit"
+        rates = study.placed("rates of [reference]") if study.reference_name else "reference rates"
         likewise = f", and so is that of {listing((other for other, _, _ in others), 5)}" if others else ""
         yield (
             f"{name}: {observed:,.0f} observed against {expected:,.4g} expected is a ratio beyond "
-            f"{_IMPLAUSIBLE_SMR}-fold{likewise}. Check that the reference rates are right for {unit}."
+            f"{_IMPLAUSIBLE_SMR}-fold{likewise}. Check that the {rates} are right for {unit}."
         )
+
+
+def expected_column(study: Study) -> str:
+    """The column of person_time for the study's reference."""
+    return f"expected_{study.reference_name}" if study.reference_name else "expected"
+
+
+def _totals(study: Study, workspace: Workspace) -> Totals:
+    sums = [exact_sum(name) for name in ("person_years", "observed", expected_column(study))]
+    query = exp.select("outcome", *sums).from_(table(PERSON_TIME)).group_by("outcome")
+    by_name = {row[0]: row for row in workspace.db.rows(query)}
+    return [by_name.get(name, (name, 0, 0, None)) for name in study.events]
 
 
 def _published(study: Study, workspace: Workspace) -> Built:
     variables = read_variables(study, workspace)
     comments = {**COMMON_COLUMNS, "records": "Rows."} | {n: variable_comment(v) for n, v in variables.items()}
     comments |= {v.mean: f"The person-time-weighted mean of {v.name}." for v in variables.values() if v.mean}
+    comments |= {f"expected_{name}": f"Events expected at the rates of {name}." for name in study.references}
     doc = TableDoc(
         "Time at risk, observed and expected events for each outcome, in the study's finest cells.",
         {name: comments[name] for name in workspace.db.columns(PERSON_TIME)},
     )
-    sums = [exact_sum(name) for name in ("person_years", "observed", "expected")]
-    query = exp.select("outcome", *sums).from_(table(PERSON_TIME)).group_by("outcome")
-    by_name = {row[0]: row for row in workspace.db.rows(query)}
-    rows = [by_name.get(name, (name, 0, 0, None)) for name in study.events]
+    rows = _totals(study, workspace)
+    warnings = list(_without_events(study, rows))
+    for seen in map(study.against, study.reference_names):
+        warnings += _implausible(seen, rows if seen is study else _totals(seen, workspace))
+    if study.references:
+        warnings += shared_exclusions(study, workspace.db)
     totals = {
         "person_years": max(row[1] or 0 for row in rows),
         "observed": sum(row[2] for row in rows),
         "expected": sum(row[3] or 0 for row in rows),
     }
     details = {"variables": [asdict(variable) for variable in variables.values()]}
-    return Built({PERSON_TIME: doc}, tuple(_warnings(study, rows)), totals, details)
+    return Built({PERSON_TIME: doc}, tuple(warnings), totals, details)
 
 
-def add_person_time(plan: Plan) -> None:
+def _add_expected(plan: Plan, *, is_one_of_several: bool) -> None:
     study = plan.study
     cells = "record_cells" if study.records else "outcome_cells"
     description = "What each cell key stands for, and which reference rates it matches."
     plan.add_query("cell_keys", description, lambda splicer: _cell_keys(splicer, cells), "cells")
     if not study.records:
-        plan.add_model("rated_cells", checks=[one_rate_each(study)] if study.reference else [])
+        tables = {"outcome_cells": in_own_bands(study)} if is_one_of_several and study.reference else None
+        plan.add_model("rated_cells", tables=tables, checks=[one_rate_each(study)] if study.reference else [])
         plan.add_query("study_cells", model("study_cells").description, _study_cells, "view")
+
+
+def add_person_time(plan: Plan) -> None:
+    study = plan.study
+    for name in study.reference_names:
+        _add_expected(plan_against(plan, name), is_one_of_several=bool(study.references))
     query = _record_counts(study) if study.records else _person_time(study)
     plan.add_query(
         PERSON_TIME,
         "Person-years, observed and expected events, with each variable under its own name.",
         lambda _: query,
         "cells",
+        also_reads=["audit.flow"] if study.references else (),
         recipe=list(study.outline.variables.values()),
         finish=lambda workspace: _published(study, workspace),
     )

@@ -61,7 +61,6 @@ def add_outcomes(plan: Plan) -> None:
         event_layer=("int16", [len(groups) + len(ids) + number for number in ids]),
         by_person=("bool", [events.takes_out_of_risk for events in study.events.values()]),
         stops_at_first=("bool", [events.stops_time_at_risk for events in study.events.values()]),
-        has_rates=("bool", [study.has_rates(name) for name in study.events]),
     )
 
 

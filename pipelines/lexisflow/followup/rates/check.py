@@ -9,9 +9,10 @@ from typing import Any
 from lexisflow.core.errors import Problem, listing
 from lexisflow.engines.database import Database
 from lexisflow.engines.models import model
+from lexisflow.engines.quoting import table_sql
 from lexisflow.followup.rates.matching import describe_match
+from lexisflow.followup.rates.several import on_own_tables, own
 from lexisflow.study.definition import Study
-from lexisflow.study.reference import Reference
 from lexisflow.workflow.step import Check, Verdict
 from lexisflow.workflow.workspace import Workspace
 
@@ -25,25 +26,29 @@ _NO_MATCH = "Make `match` give the cohort's own levels, or leave these people ou
 
 def one_rate_each(study: Study) -> Check:
     def run(workspace: Workspace) -> Verdict:
-        assert study.reference
         db = workspace.db
-        if unrated := db.rows(model("unrated_cells").bind()):
-            problems = islice(_problems(study.reference, db, unrated), _MOST_PROBLEMS)
+        if unrated := db.rows(on_own_tables(study, model("unrated_cells").bind())):
+            problems = islice(_problems(study, db, unrated), _MOST_PROBLEMS)
             return Verdict("some time found no rate", tuple(problems))
-        before, after = (db.value(f"select count(*) from {name}") for name in ("outcome_cells", "rated_cells"))
+        before, after = (
+            db.value(f"select count(*) from {table_sql(own(study, name))}") for name in ("outcome_cells", "rated_cells")
+        )
         return Verdict(f"{before:,} cells became {after:,} when the rates were merged", fault=before != after)
 
     return Check("one_rate_each", "Every piece of time found exactly one rate.", run)
 
 
-def _problems(reference: Reference, db: Database, unrated: list[tuple[Any, ...]]) -> Iterator[Problem]:
+def _problems(study: Study, db: Database, unrated: list[tuple[Any, ...]]) -> Iterator[Problem]:
+    reference, rates = study.reference, table_sql(own(study, "reference_rates"))
+    assert reference
+
     def levels(key: str) -> str:
         return ", ".join(describe_match(list(reference.match), key))
 
-    matches = "select outcome, list(distinct matched) from reference_rates join outcomes using (outcome_id) group by 1"
+    matches = f"select outcome, list(distinct matched) from {rates} join outcomes using (outcome_id) group by 1"
     known = {outcome: sorted(keys) for outcome, keys in db.rows(matches)}
     edges = {
-        axis: db.rows(f"select min(reference_{axis}), max(reference_{axis}_end) from reference_rates")[0]
+        axis: db.rows(f"select min(reference_{axis}), max(reference_{axis}_end) from {rates}")[0]
         for axis in ("age", "period")
     }
     found: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)

@@ -5,6 +5,7 @@ from sqlglot import exp
 from lexisflow.followup.binding.plan import Plan, small_table
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.rates.matching import match_key
+from lexisflow.followup.rates.several import own
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
 
@@ -49,7 +50,9 @@ def add_reference(plan: Plan) -> None:
         )
         table = RateTable(plan, workspace)
         rates = table.long(rows)
-        workspace.db.put("reference_rates", small_table(**{n: (kind, rates[n]) for n, kind in RATE_COLUMNS.items()}))
+        workspace.db.put(
+            own(study, "reference_rates"), small_table(**{n: (kind, rates[n]) for n, kind in RATE_COLUMNS.items()})
+        )
         return Built(warnings=tuple(table.warnings), totals={"rows": len(rates)})
 
     plan.add(

@@ -19,6 +19,8 @@ from lexisflow.followup.binding.anniversaries import Bands
 from lexisflow.followup.binding.plan import Plan, small_table, table_of_rows
 from lexisflow.followup.people.axes import offsets_on
 from lexisflow.followup.people.spells import EARLIEST_YEAR
+from lexisflow.followup.rates.bands import Bounds
+from lexisflow.followup.rates.several import rates_tables, reference_bands
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -35,9 +37,13 @@ class GridAxis:
     name: str
     clock: Clock
     breaks: Sequence[float]
-    # Every bound of the reference table, its far edge included. Empty when it has no such axis.
+    # Every bound of the reference tables, their far edges included. Empty when none has such an axis.
     reference: Sequence[float]
+    # The same bounds on the study's clock.
+    rated: Sequence[float]
     nearest: bool
+    # Where some reference excludes the time beyond its edges, what is left.
+    kept: Bounds | None
 
     def position(self, value: float) -> int:
         if self.name == "period":
@@ -45,11 +51,6 @@ class GridAxis:
         offset = self.clock.offset(value)
         # A count of days is never a whole number of calendar years.
         return offset.nominal + (self.clock.calendar and offset.ticks != 0)
-
-    @cached_property
-    def rated(self) -> list[float]:
-        """The reference table's bounds, on the study's clock."""
-        return self.clock.table_years(self.reference) if self.name == "period" else list(self.reference)
 
     @cached_property
     def cut_points(self) -> dict[int, float]:
@@ -113,12 +114,21 @@ class Grid:
 
 def _axis(study: Study, db: Database, name: str) -> GridAxis:
     breaks = study.scales[name].breaks if name in study.scales else ()
-    if not getattr(study.reference, name, None):
-        return GridAxis(name, study.clock, breaks, (), nearest=False)
-    assert study.reference
-    bands = db.rows(f"select distinct reference_{name}, reference_{name}_end from reference_rates order by 1")
-    bounds = [*(low for low, _ in bands), bands[-1][1]]
-    return GridAxis(name, study.clock, breaks, bounds, getattr(study.reference.outside, name) == "nearest")
+    on_clock: dict[float, float] = {}
+    rules, edges = [], []
+    for seen, bands in reference_bands(study, db, name):
+        assert seen.reference
+        bounds = [*(low for low, _ in bands), bands[-1][1]]
+        rated = study.clock.table_years(bounds) if name == "period" else bounds
+        on_clock |= zip(bounds, rated, strict=True)
+        rules.append(getattr(seen.reference.outside, name))
+        edges += [(rated[0], rated[-1])] * (rules[-1] == "exclude")
+    start = max((low for low, _ in edges), default=None)
+    kept = None if start is None else (start, max(start, min(high for _, high in edges)))
+    bounds = sorted(on_clock, key=lambda bound: (on_clock[bound], bound))
+    # With several references, each finds its own nearest band after the split.
+    nearest = rules == ["nearest"] and not study.references
+    return GridAxis(name, study.clock, breaks, bounds, [on_clock[bound] for bound in bounds], nearest, kept)
 
 
 def off_grid_bands(clock: Clock, axis: str, breaks: Sequence[float]) -> Bands:
@@ -152,8 +162,8 @@ def add_grid(plan: Plan) -> None:
                 f"last_{axis.name}_step": grid.steps(axis)[-1],
             }
             rated[axis.name] = [value for value in axis.rated if isfinite(value)]
-            if study.reference and axis.reference and getattr(study.reference.outside, axis.name) == "exclude":
-                excluded[axis.name] = (axis.rated[0], axis.rated[-1])
+            if axis.kept:
+                excluded[axis.name] = axis.kept
         workspace.db.put("grid", small_table(**{name: ("int64", [value]) for name, value in row.items()}))
         return Built(details={**row, "off_grid": off_grid, "rated": rated, "excluded_outside": excluded})
 
@@ -178,13 +188,13 @@ def add_grid(plan: Plan) -> None:
         return Built()
 
     recipe = [study.scales.get("age"), study.scales.get("period")]
-    plan.add("grid", "The origin and width of the Lexis grid.", build_grid, recipe=recipe, inputs=["reference_rates"])
+    plan.add("grid", "The origin and width of the Lexis grid.", build_grid, recipe=recipe, inputs=rates_tables(study))
     plan.add(
         "grid_slices",
         "The study's band and the reference table's, for each step of the grid and each break inside a step.",
         build_slices,
         recipe=recipe,
-        inputs=["reference_rates"],
+        inputs=rates_tables(study),
     )
     description = "The stretches between the breaks that lie inside a step of the grid."
     plan.add("grid_cuts", description, build_cuts, recipe=None, inputs=["grid"])
