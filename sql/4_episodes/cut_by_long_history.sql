@@ -1,7 +1,12 @@
 -- As cut_by_history, for people with very many changes. A range join would hold each of a person's episodes
 -- against each of their periods. Here both are sorted together, and joined by the periods' numbers.
 -- storage: view
-with numbered as (
+with whole as (
+    -- Named here so that it is worked out once.
+    select * from uncut
+),
+
+numbered as (
     select *, row_number() over (partition by person order by start) as nth
     from periods
 ),
@@ -9,9 +14,9 @@ with numbered as (
 moments as (
     select person, start as time, 1 as is_change from periods
     union all
-    select person, start as time, 0 as is_change from uncut
+    select person, start as time, 0 as is_change from whole
     union all
-    select person, stop - 1 as time, 0 as is_change from uncut
+    select person, stop - 1 as time, 0 as is_change from whole
 ),
 
 placed as (
@@ -21,10 +26,10 @@ placed as (
 ),
 
 pieces as (
-    select uncut.*, unnest(generate_series(begun.nth, ended.nth)) as nth
-    from uncut
-    inner join placed as begun on uncut.person = begun.person and uncut.start = begun.time
-    inner join placed as ended on uncut.person = ended.person and uncut.stop - 1 = ended.time
+    select whole.*, unnest(generate_series(begun.nth, ended.nth)) as nth
+    from whole
+    inner join placed as begun on whole.person = begun.person and whole.start = begun.time
+    inner join placed as ended on whole.person = ended.person and whole.stop - 1 = ended.time
 )
 
 select

@@ -1,6 +1,7 @@
 """Small random studies that are thick with ties, each as files for the pipeline and as values for the oracle."""
 
 import json
+from calendar import isleap
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from fractions import Fraction
@@ -28,7 +29,19 @@ FEATURES = (
     "dose",
     "measurement",
     "region",
+    "merge",
+    "washout",
+    "first_exit",
+    "amounts",
+    "measure",
 )
+MEASURES = ("window", "average", "peak", "since_first", "since_last", "age_at_first")
+TIMES = {
+    "decimal years": {"uses_dates": False},
+    "dates as decimal years": {"uses_dates": True},
+    "calendar over 2000": {"uses_dates": True, "calendar": True},
+    "calendar over 1900": {"uses_dates": True, "calendar": True, "shift": -100},
+}
 CODES = ("C34.1", "C341", "c18", "I21", "162.9", "11", "Z99")
 CAUSES = {"lung": {"C34.1", "C341", "162.9"}, "bowel": {"c18"}, "tuberculosis": {"11"}}
 CAUSES["cancer"] = CAUSES["lung"] | CAUSES["bowel"]
@@ -68,12 +81,18 @@ def _toml(value):
     return json.dumps(value)
 
 
-def make_scenario(random, features, people, uses_dates):
-    scenario = Scenario(uses_dates)
+def make_scenario(random, features, people, uses_dates, calendar=False, shift=0, measures=None):
+    """`shift` moves every year, so that follow-up can cross 1900 in place of 2000."""
+    scenario = Scenario(uses_dates, {"time": "calendar"} if calendar else {})
     pick = random.choice
 
     def moment(first, last):
         """Few distinct values, so that events fall on birthdays, breaks, changes and edges."""
+        if calendar:
+            year = random.randint(first // 2, last // 2) * 2 + pick([0, 0, -1]) + shift
+            leap_day = (2, 29) if isleap(year) else (2, 28)
+            day = date(year, *pick([(1, 1), (1, 1), (12, 31), leap_day, leap_day, (3, 1), (7, 1), (8, 31)]))
+            return (day - date(1970, 1, 1)).days * DAY
         if not uses_dates:
             return (random.randint(first, last) - 1970) * YEAR + pick([0, 0, 0, 1, 2, 3]) * YEAR // 4
         # Every 1461st day starts a 365.25-day year, and the 789th after it is 29 February.
@@ -92,7 +111,10 @@ def make_scenario(random, features, people, uses_dates):
             "quit": maybe(moment(1990, 2010), 0.4),
         }
         times = sorted(moment(1986, 2010) for _ in range(2 * pick([1, 1, 2, 3])))
-        for entry, exit_ in zip(times[::2], times[1::2], strict=True):
+        spans = list(zip(times[::2], times[1::2], strict=True))
+        if "merge" in features or random.random() < 0.3:
+            spans += [sorted((pick(times), pick([*times, moment(1986, 2010)]))) for _ in range(pick([0, 1, 2]))]
+        for entry, exit_ in spans:
             if uses_dates and exit_ > entry and random.random() < 0.15:
                 exit_ = entry + DAY
             fault = random.random()
@@ -100,7 +122,7 @@ def make_scenario(random, features, people, uses_dates):
             cohort.append(
                 {
                     "id": f"p{number}",
-                    "sex": sex,
+                    "sex": sex if random.random() < 0.9 else pick("FM"),
                     "keep": int(random.random() < 0.93),
                     "born": born,
                     "entry": entry,
@@ -150,7 +172,10 @@ def make_scenario(random, features, people, uses_dates):
         }
 
     def lag():
-        return pick([0, 0, 0.25, 4])
+        return pick([0, 0, 0.25, 4, 1, "30 days"])
+
+    def years(values):
+        return [value + shift for value in values]
 
     study = scenario.study
     study["cohort"] = {"source": "cohort.csv", "id": "id", "birth": "born", "entry": "entry", "exit": "exit"}
@@ -160,6 +185,15 @@ def make_scenario(random, features, people, uses_dates):
     scales, exposures, window = (study.setdefault(key, {}) for key in ("scales", "exposures", "window"))
     if "half_day" in features:
         study["cohort"]["same_day"] = "half_day"
+    if "merge" in features:
+        study["cohort"]["overlap"] = "merge"
+    if "first_exit" in features:
+        outcomes["first_death"] = {"when": "dead = 1", "count": "first"}
+    if "washout" in features:
+        link = linked("infections", dated())
+        for count in ("first", "all"):
+            outcomes[f"{count}_infection"] = {**link, "date": "day", "count": count}
+            outcomes[f"{count}_infection"]["washout"] = pick([0, "1 day", "2 months", 2, 4])
     if "age" in features:
         scales["age"] = {"breaks": pick([list(range(10, 62)), [20, 24, 40], [0, 28, 32.5, 36], [30.25], [20, 30, 40]])}
     if "period" in features:
@@ -170,17 +204,17 @@ def make_scenario(random, features, people, uses_dates):
             [1990.5, 1995.5],
             [1990, 2000],
         ]
-        scales["period"] = {"breaks": pick(choices)}
+        scales["period"] = {"breaks": years(pick(choices))}
     if "followup" in features:
-        scales["followup"] = {"breaks": pick([[0, 0.25, 4, 8], [1, 12]])}
+        scales["followup"] = {"breaks": pick([[0, 0.25, 4, 8], [1, 12], ["1 day", "6 weeks", 1.1, "1461 days"]])}
     if "own_scale" in features:
         scales["since_hire"] = {"origin": "hired", "breaks": pick([[0, 4, 8], [-4, 0.5]])}
     if "birth_cohort" in features:
-        scales["birth_cohort"] = {"breaks": [1954, 1962, 1970]}
+        scales["birth_cohort"] = {"breaks": years([1954, 1962, 1970])}
     if "window" in features:
         choices = {
             "age": pick([[20, 40], [24.5, 48]]),
-            "period": pick([[1990, 2002], [1990.25, 2006]]),
+            "period": years(pick([[1990, 2002], [1990.25, 2006]])),
             "followup": [0.25, 16],
         }
         choices |= {"since_hire": [0, 20]} if "own_scale" in features else {}
@@ -231,6 +265,16 @@ def make_scenario(random, features, people, uses_dates):
         apart = random.random() < 0.4
         exposures["dose"] |= {"intensity": "level", "lag": lag(), "unexposed_apart": apart}
         exposures["dose"]["breaks"] = [0, 0.4, 2, 4, 8] if apart else pick([[0, 0.4, 2, 4, 8], [1, 4]])
+    if "amounts" in features:
+        exposures["badge"] = {"kind": "cumulative", **linked("badges", spell_row), "start": "start", "amount": "level"}
+        exposures["badge"] |= pick([{}, {"stop": "stop"}]) | pick([{"lag": lag()}, {"window": [1, 5]}])
+        exposures["badge"] |= {"breaks": [0, 0.5, 2], "unexposed_apart": pick([True, False])}
+    for measure in (measures or [pick(MEASURES)]) if "measure" in features else ():
+        keys = {"kind": "cumulative", **linked(f"{measure}_jobs", spell_row), "start": "start", "stop": "stop"}
+        keys |= {"window": pick([[0, 4], [1, 7]])} if measure == "window" else {"measure": measure, "lag": lag()}
+        breaks = {"age_at_first": [0, 20, 28, 30.5], "since_first": [0, 0.5, 4], "since_last": [0, "1 day", 4]}
+        keys |= {"intensity": "level", "breaks": breaks.get(measure, [0, 0.4, 1, 1.5])}
+        exposures[f"x_{measure}"] = keys | {"unexposed_apart": pick([True, False])}
     if "measurement" in features:
         exposures["sbp"] = {
             "kind": "latest",
@@ -251,16 +295,16 @@ def make_scenario(random, features, people, uses_dates):
         }
         exposures["region"] |= {"value": "region", "initial": "north", "same_date": "last"}
     if "reference" in features:
-        _add_reference(scenario, random, by_region="region" in features)
+        _add_reference(scenario, random, shift, by_region="region" in features)
     return scenario
 
 
-def _add_reference(scenario, random, by_region):
+def _add_reference(scenario, random, shift, by_region):
     ages = random.choice([range(20, 45), range(20, 45, 5), range(16, 48, 4), [22.5, 30, 37.5]])
     periods = random.choice([range(1990, 2006), range(1990, 2006, 4), range(1991, 2006, 5)])
     regions = ["north", "south"] if by_region else ["all"]
     scenario.tables["rates"] = [
-        {"sex": sex, "region": region, "age": age, "period": period, "rate": random.randint(1, 999)}
+        {"sex": sex, "region": region, "age": age, "period": period + shift, "rate": random.randint(1, 999)}
         for sex, region, age, period in product("FM", regions, ages, periods)
     ]
     scenario.study["reference"] = {

@@ -3,7 +3,7 @@ from random import Random
 import pandas as pd
 import pytest
 
-from tests.followup.scenarios import FEATURES, make_scenario
+from tests.followup.scenarios import FEATURES, TIMES, make_scenario
 from tests.studies import run_file, write_study
 
 pytestmark = pytest.mark.system
@@ -14,11 +14,15 @@ def published(finished):
 
 
 @pytest.mark.parametrize(
-    ("seed", "uses_dates", "features"),
-    [(0, True, FEATURES), (1, False, FEATURES[::2]), (2, True, FEATURES[1::2]), (3, False, FEATURES[5:])],
+    ("seed", "times", "features"),
+    [
+        (0, "calendar over 1900", FEATURES),
+        (1, "decimal years", FEATURES[::2]),
+        (2, "dates as decimal years", FEATURES[1::2]),
+    ],
 )
-def test_the_property_cohorts_give_identical_tables(tmp_path, on_spark, seed, uses_dates, features):
-    scenario = make_scenario(Random(seed), features, 20, uses_dates)
+def test_the_property_cohorts_give_identical_tables(tmp_path, on_spark, seed, times, features):
+    scenario = make_scenario(Random(seed), features, 20, **TIMES[times])
     path = write_study(tmp_path, scenario.toml(), **scenario.frames())
     here, there = run_file(path, tmp_path / "here"), run_file(path, tmp_path / "there", on_spark)
     assert there.workspace.db.kind_of("spells") is None
