@@ -14,6 +14,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells.analysis_data import StudyData
 from lexisflow.followup.cells.person_time import read_variables
 from lexisflow.followup.designs import add_cells
+from lexisflow.followup.people.foresight import FORESIGHT, add_foresight, doubt_foresight
 from lexisflow.followup.rates.several import plan_against
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
@@ -25,7 +26,9 @@ def study_steps(study: Study) -> list[Step]:
     """In an order in which each comes after all that it reads."""
     plan = Plan(study)
     add_cells(plan)
-    row_inputs = [name for name in plan.steps if name == "counted_events" or name.startswith("scales.")]
+    if study.cohort:
+        add_foresight(plan)
+    row_inputs = [name for name in plan.steps if name in ("counted_events", FORESIGHT) or name.startswith("scales.")]
     plan.stage = "analyses"
     for name, analysis in study.analyses.items():
         _add_analysis(plan_against(plan, analysis.reference), name, analysis, row_inputs)
@@ -51,6 +54,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             _refuse_to_fetch_from_a_cluster(study, analysis)
             tables = run_with_totals(analysis, data)
             doubt_repeated_events(data, analysis)
+            doubt_foresight(data, analysis, study, workspace)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)
             raise StudyError(*placed) from None

@@ -38,7 +38,7 @@ scaled = { kind = "poisson", outcomes = "visit", formula = "arm + C(age) + marke
 values = { kind = "poisson", outcomes = "death", formula = "log(marker_mean) + dose_mean + arm" }
 coarse = { kind = "poisson", outcomes = "death", formula = "log(marker_mean) + dose_mean + arm", means = "cells" }
 rates = { kind = "rates" }
-known = { kind = "smr", accept = "repeated_events" }
+known = { kind = "smr", accept = "recurrence" }
 """
 RATES = "age,period,rate\n0,1996,0.1\n45,1996,0.2\n55,1996,0.6\n0,2004,0.15\n45,2004,0.4\n55,2004,0.9\n"
 
@@ -116,7 +116,7 @@ def test_a_slope_is_that_of_the_values_and_not_of_the_bands(done, glm):
 
 def test_only_analyses_that_take_repeated_events_as_independent_are_warned_of(done):
     built = done.workspace.built
-    assert {name for name in built if warned(built[name], "repeated_events")} == {"results.scaled", "results.rates"}
+    assert {name for name in built if warned(built[name], "recurrence")} == {"results.scaled", "results.rates"}
     assert [outcome for outcome, _, _ in built["results.rates"].doubts] == ["visit"]
     assert {name for name in built if warned(built[name], "band_means")} == {"results.scaled"}
     assert not built["results.clustered"].warnings and not built["results.values"].warnings

@@ -79,6 +79,9 @@ class AnalysisData(Protocol):
         change per year. `reference_group` may be asked for too, and joins to `reference`.
         """
 
+    def slivers(self, outcome: str, scale: str, by: Sequence[str] = ()) -> "pd.DataFrame":
+        """In a cohort, `by` and `scale` for each band in which nobody of that group spends more than a day."""
+
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         """A [records] study's rows: one column for each variable, `_row`, and `_case` (1 or 0)."""
 

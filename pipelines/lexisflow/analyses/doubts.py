@@ -38,7 +38,7 @@ class Doubt:
 
 
 REPEATED_EVENTS = Doubt(
-    "repeated_events",
+    "recurrence",
     "some people have several events, which are treated as independent, so the limits are too narrow",
     "Use 'poisson' with its default errors, or 'cox', which both cluster by person; or count first events.",
 )

@@ -11,6 +11,7 @@ from lexisflow.core.section import Invalid, Names
 CAUTIONS = (
     "age_period_cohort",
     "band_means",
+    "competing_risks",
     "different_births",
     "dispersion",
     "doses_of_no_length",
@@ -26,6 +27,7 @@ CAUTIONS = (
     "overlapping_causes",
     "population_bands",
     "population_without_cases",
+    "recurrence",
     "repeated_events",
     "sampled_by_outcome",
     "shared_exclusion",

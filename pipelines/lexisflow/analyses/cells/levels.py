@@ -94,10 +94,9 @@ def missing_code(values: Sequence[float]) -> float | None:
     if len(values) < 3:
         return None
     for code, rest in ((values[-1], values[:-1]), (values[0], values[1:])):
-        gap = min(abs(code - rest[0]), abs(code - rest[-1]))
-        # Among a few codes such as 1 to 4, a 9 need not be far off. Among measurements it must be.
-        few = len(rest) <= _MOST_CODES and all(value % 1 == 0 for value in rest) and rest[-1] - rest[0] < _MOST_CODES
-        apart = gap > 2 if few else gap > (rest[-1] - rest[0]) / 2
+        gap, width = min(abs(code - rest[0]), abs(code - rest[-1])), rest[-1] - rest[0]
+        # After a few codes such as 1 to 6, a 9 need not be far off. Among measurements it must be.
+        apart = gap > (2 if width == len(rest) - 1 < _MOST_CODES else width)
         if _NINES.fullmatch(level_text(code)) and (apart if code > 0 else code < 0 <= rest[0]):
             return code
     return None

@@ -15,9 +15,18 @@ from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, wa
 from lexisflow.analyses.cells.levels import undivided
 from lexisflow.analyses.comparing import crosstabs as tabs
 from lexisflow.analyses.comparing.keys import Comparison
+from lexisflow.analyses.doubts import Doubt
 
 # Below this many events in the median stratum, a statistic with a term for each stratum is not chi-square.
 FEW_EVENTS = 5
+# So many strata do not hold just one case each by chance.
+_MANY_SETS = 20
+
+SAMPLED_BY_OUTCOME = Doubt(
+    "sampled_by_outcome",
+    "each stratum has exactly one case, as in a case-control sample, where risks and their ratios mean nothing",
+    "Remove the key measure, to compare odds.",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,12 @@ def level_tests(table: tabs.Crosstab, measure: Measure) -> dict[str, ChiSquare]:
     return tests
 
 
+def _one_case_in_each_set(table: tabs.Crosstab) -> bool:
+    # A set may have lost its case to a missing value.
+    cases = table.events.sum(axis=1)
+    return bool(cases.sum() >= _MANY_SETS and cases.max() == 1 and cases.mean() > 0.8)
+
+
 def cautions_for(table: tabs.Crosstab, analysis: Comparison) -> tabs.Cautions:
     totals, found = table.events.sum(axis=1), {}
     if totals.any() and np.median(totals[totals > 0]) < FEW_EVENTS:
@@ -91,6 +106,8 @@ class Pooling:
             self._add_strata(strata, replace(table, denominators=table.denominators * shares))
             tests[table.outcome] = level_tests(table, self.measure)
             cautions |= cautions_for(table, analysis)
+            if self.measure is MEASURES["risk"] and _one_case_in_each_set(table):
+                SAMPLED_BY_OUTCOME.cast(data, [table.outcome])
         result = pooled.frame()
         warn_of_notes(data, result, [exposure])
         return result, tabs.tests_frame(tests, cautions), crude.frame(), strata.frame()

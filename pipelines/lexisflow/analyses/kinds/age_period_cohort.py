@@ -102,9 +102,12 @@ class AgePeriodCohort(Analysis):
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from lexisflow.analyses.cells.slivers import fold_slivers, summed_again
         from lexisflow.analyses.trends.effects import effect_tables
 
         knots = {s: self.knots if isinstance(self.knots, int) else self.knots.get(s, _DEFAULT_KNOTS) for s in _SCALES}  # type: ignore[call-overload]
-        cells = data.cells(self.chosen_outcomes(data.outline), [*self.by, "age", "period"])
+        by = [*self.by, "age", "period"]
+        cells = fold_slivers(data, data.cells(self.chosen_outcomes(data.outline), by), ["age", "period"])
+        cells = summed_again(data, cells, by)
         tables = effect_tables(data, cells, self.by, knots, self.drift, self.baseline, self.per)
         return {suffix: ResultTable(tables[suffix], text) for suffix, text in _DESCRIPTIONS.items()}

@@ -126,10 +126,12 @@ class FormulaAnalysis(Analysis):
         `events` choose the default baselines and place knots. See `build_design` for the rest.
         """
         from epi_udfs.regression.design import build_design
+        from lexisflow.analyses.cells.slivers import fold_slivers
         from lexisflow.analyses.regression.formula_doubts import FEW_EVENTS, formula_doubts, has_few_events
 
         own = formula is None
         formula = formula or self.parsed
+        rows = fold_slivers(data, rows, formula.variables) if "outcome" in rows else rows
         predictors = {}
         for name in formula.variables:
             apart = _unexposed_have_a_term(data, formula, rows, name)

@@ -43,6 +43,11 @@ FEW_CLUSTERS = Doubt(
     "the errors are clustered on few people with events, so the limits may be too narrow",
     "Compare them with those of cluster = false, and take the wider.",
 )
+FEW_CELLS = Doubt(
+    "few_clusters",
+    "robust errors from so few cells are too small",
+    "Name more variables in cells, or set cluster = true in place of robust.",
+)
 BAND_MEANS = Doubt(
     "band_means",
     "a dose or measurement entered at its cells' means, so its effect depends on the bands",

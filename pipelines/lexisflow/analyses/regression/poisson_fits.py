@@ -16,6 +16,7 @@ from epi_udfs.regression.relative_excess import RelativeExcess
 from epi_udfs.regression.slopes import PREFIX, SlopeFit
 from epi_udfs.regression.stratified import StratifiedPoisson
 from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.cells import slivers
 from lexisflow.analyses.cells.columns import group_numbers
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
 from lexisflow.analyses.doubts import Doubt
@@ -76,7 +77,11 @@ class PoissonFits:
     def _fit(self, outcome: str, cells: pd.DataFrame) -> tuple[Design, Fit]:
         data, keys, outline = self.data, self.keys, self.data.outline
         means, by_person = keys.by_value(outline), outcome in keys.clustered(outline)
-        pieces = pieces_of(data, outcome, keys.cell_variables(outline), means, keys.offset, {})
+        by = keys.cell_variables(outline)
+        folded = slivers.fold_slivers(data, cells, by)
+        moved = slivers.moved_bands(cells, folded, slivers.running_scales(data, by))
+        cells = slivers.summed_again(data, folded, by)
+        pieces = pieces_of(data, outcome, by, means, keys.offset, moved)
         with pieces if means or by_person else nullcontext() as finer:
             if finer and means:
                 cells = self._with_time(finer.finer(cells))
@@ -130,7 +135,7 @@ class PoissonFits:
         counts = {"cells": len(cells), "observed": cells["observed"].sum()}
         self.tables.add_fit(outcome, cells, design, fit, statistics, counts, len(cells), poisson.goodness_of_fit(fit))
         if self.keys.robust and (statistics["df"] < _FEW_FOR_ROBUST or poisson.exactly_fitted_cells(fit)):
-            self.tables.warn(outcome, "robust errors from so few cells are too small; name more variables in cells")
+            self._doubts[poisson_doubts.FEW_CELLS][outcome] = ""
 
     def _add_slopes(self, outcome: str, cells: pd.DataFrame, slopes: SlopeFit) -> None:
         if slopes.infinite:

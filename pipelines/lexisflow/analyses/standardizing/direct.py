@@ -15,6 +15,7 @@ from epi_udfs.standardization import DirectInterval, WeightedRate, cumulative_ri
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells import levels
 from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, notes, numbers, warn_of_notes
+from lexisflow.analyses.cells.slivers import fold_slivers
 from lexisflow.analyses.comparing.crosstabs import against_baseline, ratio_notes
 from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand
@@ -67,7 +68,7 @@ class Standardizing:
         self.data, self.outcomes, self.by, self.interval = data, outcomes, by, interval
         self.confidence = data.outline.confidence
         cells = data.cells(outcomes, [*by, *strata, "age"]) if cells is None else cells
-        cells = levels.drop_missing(data, cells, strata)
+        cells = fold_slivers(data, levels.drop_missing(data, cells, strata), ["age"], [*by, *strata])
         group, known = group_numbers(cells, ["outcome", *by]), cells["age"].notna().to_numpy()
         self.groups = cells[["outcome", *by]].take(np.unique(group, return_index=True)[1]).reset_index(drop=True)
         self.cells, self.group = cells[known].reset_index(drop=True), group[known]

@@ -23,6 +23,8 @@ from lexisflow.followup.cells.person_time import (
     tabulated,
 )
 from lexisflow.followup.cells.shared_population import over_whole_population
+from lexisflow.followup.cells.slivers import find_slivers
+from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
 from lexisflow.followup.rates.several import on_own_tables, own
 from lexisflow.workflow.workspace import Workspace
 
@@ -41,6 +43,7 @@ class StudyData:
         self.outline = splicer.study.outline
         self.engine = workspace.engine
         self.warnings: list[str] = []
+        self._slivers: dict[tuple[int | str, ...], pd.DataFrame] = {}
         self.doubts: list[tuple[str | None, str, str]] = []
         self._splicer, self._study, self._workspace, self._analysis = (
             splicer,
@@ -100,6 +103,14 @@ class StudyData:
 
     def episodes(self, outcomes: Sequence[str], variables: Sequence[str], scale: str) -> exp.Query:
         return on_own_tables(self._study, fit_rows.episodes(self._splicer, outcomes, variables, scale))
+
+    def slivers(self, outcome: str, scale: str, by: Sequence[str] = ()) -> "pd.DataFrame":
+        # Outcomes at exit that are in one risk group have the same time at risk.
+        group = risk_groups(self._study)[1][outcome_ids(self._study)[outcome]]
+        key = (group if outcome in self.outline.at_exit else outcome, scale, *by)
+        if key not in self._slivers:
+            self._slivers[key] = find_slivers(self._splicer, self.cells([outcome], [*by, scale]), outcome, scale, by)
+        return self._slivers[key]
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         return fit_rows.records(self._splicer, outcome, variables)
