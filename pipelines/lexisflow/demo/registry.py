@@ -1,15 +1,18 @@
 """Simulates the demo's people from the demo's own population rates."""
 
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lexisflow.demo.writing import write_files
+
 PEOPLE = 20_000
 SEED = 2
 SMOKING_RATE_RATIO = 2.0
+FOLDER, FILES = "lexisflow-demo", ("persons.csv", "jobs.csv", "rates.csv")
+TRUTH = f"The true rate ratio is {SMOKING_RATE_RATIO:g} for smoking and 1 for treatment."
 _AGES = range(0, 115, 5)
 _PERIODS = range(1995, 2020, 5)
 _CAUSES = {"C34.9": 0.1, "C18.7": 0.07, "C25.0": 0.08, "I21.9": 0.25, "I63.9": 0.2, "J44.9": 0.2, "R99": 0.1}
@@ -77,17 +80,7 @@ def jobs(people: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 
 
 def write_demo(folder: Path, *, people: int = PEOPLE, seed: int = SEED) -> Path:
-    """Writes the files that are not there yet, so that edits survive, and gives the study file's path."""
     random = np.random.default_rng(seed)
     cohort = persons(people, random)
-    contents = {
-        "persons.csv": cohort.to_csv(index=False, lineterminator="\n"),
-        "jobs.csv": jobs(cohort, random).to_csv(index=False, lineterminator="\n"),
-        "rates.csv": population_rates().to_csv(index=False, lineterminator="\n"),
-        "study.toml": (files(__package__) / "study.toml").read_text(encoding="utf-8"),
-    }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in contents.items():
-        if not (folder / name).exists():
-            (folder / name).write_text(text, encoding="utf-8")
-    return folder / "study.toml"
+    tables = cohort, jobs(cohort, random), population_rates()
+    return write_files(folder, "study.toml", dict(zip(FILES, tables, strict=True)))

@@ -6,6 +6,8 @@ from lexisflow.engines.models import model
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import add_sources
 from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.cases.population import add_population
+from lexisflow.followup.cases.steps import add_cases
 from lexisflow.followup.cells.accounting import add_cohort_flow, add_flow, add_spell_totals, events_have_dates
 from lexisflow.followup.cells.code_audit import add_code_audit
 from lexisflow.followup.cells.person_time import add_person_time
@@ -29,9 +31,14 @@ def add_cells(plan: Plan) -> None:
     add_outcomes(plan)
     for name in plan.study.reference_names:
         add_reference(plan_against(plan, name))
-    add_profiles(plan)
-    add_code_audit(plan)
-    {"cohort": _add_cohort, "grouped": _add_grouped, "records": _add_records}[plan.study.design](plan)
+    if plan.study.population:
+        add_population(plan)
+    if plan.study.cases:
+        add_cases(plan)
+    else:
+        add_profiles(plan)
+        add_code_audit(plan)
+        {"cohort": _add_cohort, "grouped": _add_grouped, "records": _add_records}[plan.study.design](plan)
     add_person_time(plan)
 
 

@@ -10,6 +10,7 @@ from lexisflow.core.lengths import length_in_words
 from lexisflow.core.limits import MOST_OUTCOMES
 from lexisflow.core.outline import Variable
 from lexisflow.core.tables import COMMON_COLUMNS
+from lexisflow.study.case_rules import case_problems, population_problems
 from lexisflow.study.definition import Study
 from lexisflow.study.exposures import Cumulative, State
 from lexisflow.study.scales import BIRTH_COHORT, BUILT_IN, Change
@@ -41,13 +42,13 @@ _TABLE_OF_ROLE = {"covariate": "covariates", "scale": "scales", "exposure": "exp
 
 
 def study_problems(study: Study) -> list[Problem]:
-    designs = [name for name in ("cohort", "grouped", "records") if getattr(study, name)]
+    designs = [name for name in ("cohort", "grouped", "records", "cases") if getattr(study, name)]
     if len(designs) != 1:
         found = " and ".join(f"[{name}]" for name in designs) or "none"
         return [Problem(f"a study has one main table, and this has {found}", _ONE_DESIGN)]
-    problems = [*_outcome_problems(study), *_name_problems(study)]
+    problems = [*_outcome_problems(study), *population_problems(study), *_name_problems(study)]
     for seen in map(study.against, study.reference_names):
-        own = _cohort_problems(seen) if study.cohort else _tabulated_problems(seen)
+        own = {"cohort": _cohort_problems, "cases": case_problems}.get(study.design, _tabulated_problems)(seen)
         problems += map(seen.placed_problem, (*own, *_reference_problems(seen)))
     for name, analysis in study.analyses.items():
         for problem in _analysis_problems(study, analysis):
@@ -65,7 +66,10 @@ def _analysis_problems(study: Study, analysis: Analysis) -> list[Problem]:
     return [seen.placed_problem(problem) for problem in analysis.all_problems(seen.outline)]
 
 
-_ONE_DESIGN = "Give [cohort] for spells of follow-up, [grouped] for counts, or [records] for case-control rows."
+_ONE_DESIGN = (
+    "Give [cohort] for spells of follow-up, [grouped] for counts, [cases] for a registry's cases, "
+    "or [records] for case-control rows."
+)
 
 
 def _outcome_problems(study: Study) -> Iterator[Problem]:
@@ -188,8 +192,8 @@ def _unknown_outcomes(study: Study, names: Iterable[str], place: str) -> Iterato
 
 
 def _name_problems(study: Study) -> Iterator[Problem]:
-    variables = study.outline.variables
-    axes = [axis for axis in ("age", "period") if getattr(study.grouped, axis, None) and axis not in study.scales]
+    variables, tabulated = study.outline.variables, study.population if study.cases else study.grouped
+    axes = [axis for axis in ("age", "period") if getattr(tabulated, axis, None) and axis not in study.scales]
     means = [variable.mean for variable in variables.values() if variable.mean]
     expected = [f"expected_{name}" for name in study.references]
     yield from _repeats("column", [*study.covariates, *study.scales, *axes, *study.exposures, *means, *expected])

@@ -7,9 +7,10 @@ from typing import Literal
 from lexisflow.intake.source import Source
 from lexisflow.study.definition import Study
 from lexisflow.study.exposures import Cumulative, Latest
+from lexisflow.study.expressions import is_comparison
 from lexisflow.study.outcomes import Events, Linked
 
-Role = Literal["value", "id", "time", "condition", "number", "code", "band"]
+Role = Literal["value", "id", "time", "condition", "number", "code", "band", "date"]
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,8 @@ class Use:
 
 def expression_uses(study: Study) -> dict[str, Use]:
     """By place, such as `[cohort] entry`."""
-    return {
-        use.place: use
-        for use in (*_of_main_table(study), *_of_links(study), *_of_cause_files(study), *_of_reference(study))
-    }
+    parts = (_of_main_table, _of_links, _of_cause_files, _of_reference, _of_registry)
+    return {use.place: use for part in parts for use in part(study)}
 
 
 def _keys(table: str, source: Source, part: object, **roles: Role) -> Iterator[Use]:
@@ -75,6 +74,20 @@ def _of_links(study: Study) -> Iterator[Use]:
                 yield from _keys(*on, where="condition", job="value", period="band", intensity="number")
         if isinstance(part, Latest):
             yield from _keys(table, source, part, value="number" if part.breaks else "value")
+
+
+def _of_registry(study: Study) -> Iterator[Use]:
+    """These come last, and so replace the roles that the same places have in a cohort."""
+    if population := study.population:
+        on = ("[population] ", population.source, population)
+        yield from _keys(*on, where="condition", age="band", period="band", match="value")
+        yield from _keys(*on, person_years="number", on_1_january="number")
+    if cases := study.cases:
+        yield from _keys("[cases] ", cases.source, cases, date="date", birth="date", count="number")
+        for name, outcome in study.outcomes.items():
+            # As in a grouped table, an outcome may be a column of counts.
+            if not (cases.count or is_comparison(outcome.when or "true")):
+                yield from _keys(f"[outcomes] {name}.", cases.source, outcome, when="number")
 
 
 def _of_cause_files(study: Study) -> Iterator[Use]:
