@@ -1,4 +1,4 @@
-"""Runs every example in the manual, a page at a time, in the demo's folder.
+"""Runs every example in the manual, a page at a time, in the folder of the demo that the page opens with.
 
 A toml block with a main table and outcomes is a whole study. Any other is laid over the page's study so far,
 which starts as the demo's. A csv block is what the sql block before it gives.
@@ -17,7 +17,7 @@ import tomlkit
 
 import lexisflow
 from lexisflow.commands.main import exit_status
-from lexisflow.demo.registry import write_demo
+from lexisflow.demo import cancer, registry
 from lexisflow.engines.database import Database
 from lexisflow.graph import study_steps
 from lexisflow.study.expressions import FUNCTIONS
@@ -35,20 +35,18 @@ REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "sche
 class Reader:
     """Someone who follows a page from top to bottom."""
 
-    def __init__(self, folder):
-        self.path = write_demo(folder)
+    def __init__(self, folder, of_cancer):
+        self.path = cancer.write_demo(folder, people=200_000) if of_cancer else registry.write_demo(folder)
         self.keys = tomllib.loads(self.path.read_text())
         self.db, self.published, self.answer = Database(), None, None
         self.schema = study_schema()
 
     def toml(self, text):
         keys = tomllib.loads(text)
-        if "outcomes" in keys and {"cohort", "grouped", "records"} & set(keys):
+        if "outcomes" in keys and {"cohort", "grouped", "records", "cases"} & set(keys):
             self.keys = {}
         for table, value in keys.items():
-            self.keys[table] = (
-                value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
-            )
+            self.keys[table] = value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
         self.path.write_text(tomlkit.dumps(self.keys))
         jsonschema.validate(_as_an_editor_sees(self.keys), self.schema)
         private = self.path.parent / "checked"
@@ -97,7 +95,7 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    reader = Reader(tmp_path)
+    reader = Reader(tmp_path, "demo --example cancer" in page.read_text(encoding="utf-8")[:600])
     for kind, text in examples(page):
         getattr(reader, kind)(text)
 
