@@ -62,6 +62,13 @@ def survival(fit: Fit, lives: Iterable[Lives], widths: np.ndarray) -> Survival:
     return Survival(estimate, gradient, np.logical_or.accumulate(eventless))
 
 
+def survival_limits(estimate: np.ndarray, std_error: np.ndarray, quantile: float) -> tuple[np.ndarray, np.ndarray]:
+    """Symmetric in the log of the cumulative rate."""
+    with np.errstate(all="ignore"):
+        factor = np.exp(quantile * np.where(std_error == 0, 0, std_error / np.abs(estimate * np.log(estimate))))
+        return estimate**factor, estimate ** (1 / factor)
+
+
 class Occupancy(NamedTuple):
     """By state, end of step and draw. State 0 is having had no event, and draw 0 is the estimate itself."""
 

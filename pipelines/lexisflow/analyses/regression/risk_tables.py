@@ -79,7 +79,6 @@ def _notes(
 
 
 def _survival(design: Design, fit: Fit, confidence: float, times: np.ndarray, pair: Sequence[Course]) -> pd.DataFrame:
-    """Limits are on the scale of the log of the cumulative rate, and a difference's on its own."""
     curves = []
     for course in pair:
         found = projection.survival(fit, course.lives([design]), course.widths)
@@ -87,9 +86,7 @@ def _survival(design: Design, fit: Fit, confidence: float, times: np.ndarray, pa
     (survival, gradient, eventless), other = curves[0], curves[-1]
     z = np.nan if fit.on_boundary else t_value(confidence, fit.dispersion_df)
     std_error = np.where(np.isnan(z), np.nan, fit.std_errors(gradient))
-    with np.errstate(all="ignore"):
-        factor = np.exp(z * np.where(std_error == 0, 0, std_error / np.abs(survival * np.log(survival))))
-        limits = {"ci_low": survival**factor, "ci_high": survival ** (1 / factor)}
+    low, high = projection.survival_limits(survival, std_error, z)
     difference = survival - other.estimate if len(pair) > 1 else np.nan * survival
     margin = z * fit.std_errors(gradient - other.gradient)
     return pd.DataFrame(
@@ -97,7 +94,8 @@ def _survival(design: Design, fit: Fit, confidence: float, times: np.ndarray, pa
             "time": times,
             "survival": survival,
             "std_error": std_error,
-            **limits,
+            "ci_low": low,
+            "ci_high": high,
             **dict(zip(_DIFFERENCE, (difference, difference - margin, difference + margin), strict=True)),
             "note": _notes([fit], survival + other.estimate, eventless | other.eventless, pair),
         }
