@@ -3,6 +3,7 @@
 Written here because statsmodels' estimators take a row a person, and these take risk sets counted in SQL.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,11 +98,14 @@ def cumulative_incidence(sets: RiskSets, cause: int) -> Curve:
     return Curve(sets.time, risk, np.sqrt(np.maximum(variance, 0)))
 
 
-def life_table(sets: RiskSets, breaks: np.ndarray) -> np.ndarray:
+def life_table(sets: RiskSets, breaks: np.ndarray, anniversaries: Sequence[int] = ()) -> np.ndarray:
     """The actuarial table over (breaks[k], breaks[k + 1]]: a row for each of LIFE_TABLE_COLUMNS.
 
     Whoever enters or is censored strictly inside an interval counts for half of it. To tell those from people
     who do so on a break, `sets` must be exact on each break and just after it.
+
+    `anniversaries` are the lengths after a break at which those followed to it may be recorded as leaving. Where most
+    of an interval's withdrawals are tied there, they count only until then, and `sets` must be exact there too.
     """
     opened, closing, closed = sets.through(breaks[:-1]), sets.before(breaks[1:]), sets.through(breaks[1:])
     entries, censorings, events = map(running_total, (sets.entered, sets.censored, sets.all_events))
@@ -110,6 +114,12 @@ def life_table(sets: RiskSets, breaks: np.ndarray) -> np.ndarray:
     withdrawn = censorings[closing] - censorings[opened]
     observed = events[closed] - events[opened]
     effective = at_risk + (entered - withdrawn) / 2
+    if anniversaries:
+        cuts = np.minimum(np.add.outer(breaks[:-1], [0, *anniversaries]), breaks[1:, None])
+        tied = censorings[sets.through(cuts[:, -1])] - censorings[opened]
+        parts = life_table(sets, np.append(cuts, breaks[-1:]))[LIFE_TABLE_COLUMNS.index("risk")].reshape(cuts.shape)
+        exact = np.where(observed > 0, divide(observed, 1 - np.nanprod(1 - parts, axis=1)), effective - tied / 2)
+        effective = np.where((tied > 1) & (2 * tied > withdrawn) & (cuts[:, -1] < breaks[1:]), exact, effective)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Late entrants count for half but have whole events, so the quotient can pass 1.
         risk = np.where(effective > 0, np.minimum(observed / effective, 1), np.nan)

@@ -27,20 +27,35 @@ class RateTable:
     ages: np.ndarray
     periods: np.ndarray
     rates: np.ndarray
+    # For each date of birth, the time from it to the end of each age band. The default is that in `ages`.
+    birthdays: np.ndarray | None = None
 
-    def hazard(self, group: np.ndarray, age: np.ndarray, period: np.ndarray, length: np.ndarray) -> np.ndarray:
-        """The integral of the rate along each life line, for `length` from the given age and date."""
+    def hazard(
+        self, group: np.ndarray, age: np.ndarray, period: np.ndarray, length: np.ndarray, born: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The integral of the rate along each life line, for `length` from the given age and date.
+
+        `born` indexes `birthdays`.
+        """
         age_ends, period_ends = np.append(self.ages[1:], np.inf), np.append(self.periods[1:], np.inf)
         row, column = np.searchsorted(age_ends, age, "right"), np.searchsorted(period_ends, period, "right")
-        gone = np.minimum(length, np.minimum(age_ends[row] - age, period_ends[column] - period))
+
+        def to_birthday(lines: np.ndarray | slice, rows: np.ndarray) -> np.ndarray:
+            own = age_ends[rows] if self.birthdays is None or born is None else self.birthdays[born[lines], rows]
+            return np.asarray(own - age[lines])
+
+        if self.birthdays is not None:
+            row -= (row > 0) & (to_birthday(slice(None), row - 1) > 0)
+            row += to_birthday(slice(None), row) <= 0
+        gone = np.minimum(length, np.minimum(to_birthday(slice(None), row), period_ends[column] - period))
         total = self.rates[group, row, column] * gone
         going = np.flatnonzero(gone < length)
         row, column, gone = row[going], column[going], gone[going]
         # One pass for each further cell. Stepping by index, no rounding can hold a line on a boundary.
         while len(going):
-            row += age_ends[row] - age[going] <= gone
+            row += to_birthday(going, row) <= gone
             column += period_ends[column] - period[going] <= gone
-            edge = np.minimum(age_ends[row] - age[going], period_ends[column] - period[going])
+            edge = np.minimum(to_birthday(going, row), period_ends[column] - period[going])
             reach = np.minimum(length[going], edge)
             total[going] += self.rates[group[going], row, column] * (reach - gone)
             more = reach < length[going]
@@ -61,6 +76,15 @@ class Patients:
     # Indexes: into the rate table's groups, and of the curve that the episode belongs to.
     rate_group: np.ndarray
     curve: np.ndarray
+    # Indexes into the rate table's birthdays, where it has them.
+    born: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray | slice) -> "Patients":
+        return Patients(**{name: values[rows] for name, values in vars(self).items() if values is not None})
+
+    def hazard(self, table: RateTable, start: np.ndarray | float, length: np.ndarray) -> np.ndarray:
+        """The population's hazard for each, over `length` from the time `start` since diagnosis."""
+        return table.hazard(self.rate_group, self.age + start, self.period + start, length, self.born)
 
 
 def relative_survival(
@@ -145,7 +169,7 @@ def _earlier_groups(patients: Patients, table: RateTable) -> np.ndarray:
     old, new = order[:-1][moved], order[1:][moved]
     change = np.zeros(len(order))
     for sign, rows in ((1, old), (-1, new)):
-        change[1:][moved] += sign * table.hazard(p.rate_group[rows], p.age[old], p.period[old], p.stop[old])
+        change[1:][moved] += sign * p.take(rows).hazard(table, 0, p.stop[old])
     running = np.cumsum(change)
     first = np.maximum.accumulate(np.arange(len(order)) * np.concatenate([[True], ~same]))
     change[order] = running - running[first]
@@ -156,18 +180,18 @@ def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, cur
     """Walks through the intervals, so that there is never a row for each person in each of them."""
     # Longest first, so that those still followed are always the first rows.
     order = np.argsort(-patients.stop, kind="stable")
-    everyone = Patients(*(values[order] for values in vars(patients).values()))
+    everyone = patients.take(order)
     followed = np.searchsorted(-everyone.stop, -breaks[:-1], "left")
     shape = (len(breaks) - 1, curves)
     sums = {name: np.zeros(shape) for name in _SUMS} | {name: np.ones(shape) for name in _FACTORS}
     # From diagnosis, also for those who enter later: the weight is 1 / expected survival since then.
     accrued = _earlier_groups(patients, table)[order]
     for k, count in enumerate(followed[followed > 0]):
-        p = Patients(*(values[:count] for values in vars(everyone).values()))
+        p = everyone.take(slice(count))
         low, high = breaks[k], breaks[k + 1]
         half = np.full(count, (high - low) / 2)
-        first_half = table.hazard(p.rate_group, p.age + low, p.period + low, half)
-        whole = first_half + table.hazard(p.rate_group, p.age + low + half, p.period + low + half, half)
+        first_half = p.hazard(table, low, half)
+        whole = first_half + p.hazard(table, low + half, half)
         weight = np.exp(accrued[:count] + first_half)
         accrued[:count] += whole
 
@@ -175,9 +199,7 @@ def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, cur
         time = np.maximum(np.minimum(p.stop, high) - start, 0)
         expected = np.where(time > 0, whole, 0)
         part = np.flatnonzero((time > 0) & (time < high - low))
-        expected[part] = table.hazard(
-            p.rate_group[part], p.age[part] + start[part], p.period[part] + start[part], time[part]
-        )
+        expected[part] = p.take(part).hazard(table, start[part], time[part])
         died = p.died & (p.stop <= high)
         terms = {
             "at_risk": (p.start < high) & (p.stop >= high),

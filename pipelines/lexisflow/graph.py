@@ -28,7 +28,8 @@ def study_steps(study: Study) -> list[Step]:
     add_cells(plan)
     if study.cohort:
         add_foresight(plan)
-    row_inputs = [name for name in plan.steps if name in ("counted_events", FORESIGHT) or name.startswith("scales.")]
+    read = ("counted_events", "population_years", FORESIGHT)
+    row_inputs = [name for name in plan.steps if name in read or name.startswith("scales.")]
     plan.stage = "analyses"
     for name, analysis in study.analyses.items():
         _add_analysis(plan_against(plan, analysis.reference), name, analysis, row_inputs)

@@ -27,6 +27,7 @@ CAUTIONS = (
     "overlapping_causes",
     "population_bands",
     "population_without_cases",
+    "prevalence_undercount",
     "recurrence",
     "repeated_events",
     "sampled_by_outcome",

@@ -32,6 +32,8 @@ class Variable:
     mean: str | None = None
     # True for a dose whose band -inf holds the time with no dose at all.
     unexposed_apart: bool = False
+    # The levels of an exposure of the kind state, the initial one first.
+    states: tuple[str, ...] = ()
     # True for a scale that starts at a change of state, whose band -inf holds the unexposed.
     since_change: bool = False
     # False for a covariate of [cases] that the population is not given by, such as stage.
@@ -57,6 +59,8 @@ class Outline:
     has_population: bool
     # For [cases]: the covariates that the population is given by.
     population_match: tuple[str, ...] | None = None
+    # Outcomes that not all follow-up is at risk of, because of `only` or `latency`.
+    restricted: tuple[str, ...] = ()
     # True when a source is a cluster's own table, whose person-level rows may not leave it.
     on_cluster: bool = False
     clock: Clock = DECIMAL

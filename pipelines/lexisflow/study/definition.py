@@ -175,6 +175,7 @@ class Study(Section):
             outcomes=tuple(self.events),
             with_expected=tuple(name for name in self.events if self._has_expected(name)),
             recurrent=tuple(name for name, events in self.events.items() if events.count == "all"),
+            restricted=tuple(name for name, events in self.events.items() if events.only or events.latency),
             at_exit=tuple(name for name, events in self.events.items() if events.date is None),
             time_scales=tuple(clocks) if self.cohort else (),
             has_person_years=bool(self.cohort or self.cases or (self.grouped and self.grouped.person_years)),
@@ -241,6 +242,7 @@ class Study(Section):
                     changing=True,
                     mean=f"{name}_mean" if breaks and (not dose or dose.has_mean) else None,
                     unexposed_apart=bool(dose and dose.has_unexposed_band),
+                    states=exposure.levels if isinstance(exposure, State) else (),
                 )
             )
         return [replace(v, window=self.window.get(v.name, v.window)) if v.role == "scale" else v for v in found]

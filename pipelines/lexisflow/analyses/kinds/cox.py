@@ -145,6 +145,7 @@ class Cox(HazardsAnalysis):
         from lexisflow.analyses.survival.cox_curves import CoxCurves
         from lexisflow.analyses.survival.episodes import timed_episodes, warn_of_untimed
         from lexisflow.analyses.survival.rows import at_event_times, complete_rows, fetch_episodes, spans
+        from lexisflow.analyses.survival.times import Axis
 
         variables = list(dict.fromkeys([*self.parsed.variables, *self.strata]))
         warn_of_untimed(data, self, [outcome])
@@ -165,11 +166,12 @@ class Cox(HazardsAnalysis):
             strata=strata if self.strata else None,
             without_hazard=model.without_hazard,
         )
+        axis = Axis(data.outline.clock, self.scale)
         if outcome in data.outline.recurrent:
             # One person's events are not independent, which the likelihood's own tests would assume.
             fit = fit.clustered(split["_person"].to_numpy()) if fit.converged else fit
             results.add(outcome, totals, model, fit)
-            return CoxCurves(data, model, fit, split, self.strata)
+            return CoxCurves(data, model, fit, split, self.strata, axis)
         terms = {"proportional_hazards": np.arange(len(fit.kept))}
         terms |= {f"proportional_hazards {name}": columns for name, columns in model.terms.items()}
         tests = {
@@ -177,4 +179,4 @@ class Cox(HazardsAnalysis):
             **proportional_hazards_tests(fit, pooled, terms),
         }
         results.add(outcome, totals, model, fit, tests)
-        return CoxCurves(data, model, fit, split, self.strata)
+        return CoxCurves(data, model, fit, split, self.strata, axis)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
@@ -47,6 +47,11 @@ class KaplanMeier(ConditionalCurve):
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {**super().variables(), "strata": self.strata}
+
+    def summed_over(self, names: Sequence[str]) -> tuple[Self, tuple[str, ...]]:
+        coarser, lacking = super().summed_over(names)
+        baseline = {name: level for name, level in self.baseline.items() if name not in names}
+        return coarser.model_copy(update={"baseline": baseline, "strata": ()}), lacking
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
         yield from super().problems(outline)

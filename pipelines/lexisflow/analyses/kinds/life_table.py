@@ -10,6 +10,7 @@ from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve, Ti
 from lexisflow.core.declared import Column, Plot, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
+from lexisflow.core.ticks import DAY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,11 @@ class LifeTable(ConditionalCurve):
             "count", "People censored inside the interval. One censored exactly at its end has completed it."
         ),
         "observed": CURVE_COLUMNS["observed"],
-        "effective_at_risk": Column("count", "at_risk + (entered - withdrawn) / 2.", shown="working"),
+        "effective_at_risk": Column(
+            "count",
+            "at_risk + (entered - withdrawn) / 2, or less where withdrawals are tied on an anniversary.",
+            shown="working",
+        ),
         "risk": Column(
             "share", "The chance of the outcome in the interval, for one who is free of it at its beginning."
         ),
@@ -76,7 +81,9 @@ class LifeTable(ConditionalCurve):
         from lexisflow.analyses.cells.columns import notes
         from lexisflow.analyses.survival.counting import Counted, count_risk_sets, warn_of_competition
         from lexisflow.analyses.survival.curve_tables import labelled, warn_of_thin_risk_sets
-        from lexisflow.analyses.survival.times import as_ticks
+
+        # On the calendar, follow-up to an anniversary lasts one or two days longer than the whole years.
+        late = (DAY, 2 * DAY) if data.outline.clock.calendar and self.scale != "period" else ()
 
         def breaks_of(counted: Counted) -> np.ndarray:
             if not self.times:
@@ -85,15 +92,19 @@ class LifeTable(ConditionalCurve):
             return np.union1d(self.times, [] if beginning is None else [beginning])
 
         def on_and_after_breaks(counted: Counted) -> np.ndarray:
-            return np.add.outer(as_ticks(breaks_of(counted)), [0, 1]).ravel()
+            return np.add.outer(
+                counted.schedule.axis.ticks(breaks_of(counted)), np.add.outer([0, *late], [0, 1])
+            ).ravel()
 
         counted = count_risk_sets(data, self, [outcome], only_at=on_and_after_breaks)
         warn_of_competition(data, self, outcome)
         if counted.groups.empty:
             warn_of_thin_risk_sets(data, outcome, counted, self.by)
         breaks = breaks_of(counted)
-        ticks = as_ticks(breaks)
-        values = np.hstack([np.empty((len(LIFE_TABLE_COLUMNS), 0)), *(life_table(s, ticks) for s in counted.sets)])
+        ticks = counted.schedule.axis.ticks(breaks)
+        values = np.hstack(
+            [np.empty((len(LIFE_TABLE_COLUMNS), 0)), *(life_table(s, ticks, late) for s in counted.sets)]
+        )
         table = labelled(outcome, counted.groups, self.by, len(breaks[1:])).assign(
             time_from=np.tile(breaks[:-1], len(counted.sets)),
             time=np.tile(breaks[1:], len(counted.sets)),

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from epi_udfs.standard_populations import ICSS_AGES, SURVIVAL_STANDARDS
 from lexisflow.analyses import keys
@@ -13,6 +13,7 @@ from lexisflow.analyses.standardizing.age_weights import Span, given_weights, sp
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve
 from lexisflow.core.declared import Cells, Column, Table
 from lexisflow.core.errors import Problem, StudyError, in_words
+from lexisflow.core.lengths import as_years
 from lexisflow.core.outline import Outline, Variable
 from lexisflow.core.section import Invalid
 
@@ -29,7 +30,9 @@ class RelativeSurvival(ConditionalCurve):
     """Pohar Perme net survival, with observed, expected and Ederer II relative survival."""
 
     kind: Literal["relative_survival"]
-    step: Annotated[float, Field(strict=True, ge=0.001, le=10)] = 1 / 12
+    step: Annotated[
+        float, Field(strict=True, ge=0.001, le=10), BeforeValidator(as_years, json_schema_input_type=float | str)
+    ] = 1 / 12
     """The width in years of the intervals in which hazards are taken as constant. The default is a month."""
     standard: str | dict[str, Weight] | tuple[Weight, ...] | None = None
     """Weights by age at diagnosis: icss_1, icss_2 or icss_3; a table by age band; or five for the ICSS's bands."""

@@ -12,7 +12,7 @@ from epi_udfs.survival.risk_sets import RiskSets
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import ConditionalCurve, OnScale
-from lexisflow.analyses.survival.times import Schedule, as_ticks, schedule
+from lexisflow.analyses.survival.times import Axis, Schedule, schedule
 from lexisflow.engines.models import model
 from lexisflow.engines.transcript import withheld
 
@@ -53,15 +53,16 @@ def count_episodes(
     only_at: Callable[[Counted], np.ndarray] | None = None,
 ) -> Counted:
     """As `count_risk_sets`, for timed episodes whose `_event` is 0 or one of so many causes."""
-    since = int(as_ticks(np.array([analysis.start or 0]))[0])
+    axis = Axis(data.outline.clock, analysis.scale)
+    since = axis.tick(analysis.start)
     with grouped(data, episodes, by) as found:
-        planned = schedule(analysis, found.groups, since)
+        planned = schedule(axis, analysis.times, analysis.start, found.groups)
         beginning = next(iter(planned.drawn_at), 0.0) if analysis.start is None else analysis.start
         counted = Counted(found.groups, [], planned, since, float(beginning))
         if found.groups.empty:
             return counted
         times = only_at(counted) if only_at else counted.schedule.ticks
-        marks = np.union1d(times, [since, since + 1]).tolist()
+        marks = np.union1d(times, [since, since + 1, axis.tick(beginning) + 1]).tolist()
         values = exp.select("tick").from_(withheld(exp.values([(mark,) for mark in marks], "marks", ["tick"])))
         query = model("risk_sets").bind({"episodes": found.episodes, "marks": values}, at_events=not only_at)
         frame = data.engine.frame(query)

@@ -25,7 +25,7 @@ from lexisflow.analyses.regression.profiles import Point, Profiles, Value
 from lexisflow.analyses.regression.survival_keys import ModelSurvival
 from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, stacked
 from lexisflow.analyses.survival.fitting import Hazards
-from lexisflow.analyses.survival.times import as_ticks, schedule
+from lexisflow.analyses.survival.times import Axis, schedule
 from lexisflow.core import limits
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Level
@@ -57,6 +57,7 @@ class CoxCurves:
     fit: HazardsFit
     rows: pd.DataFrame
     strata: Sequence[str]
+    axis: Axis
 
     def tables(
         self, outcome: str, contrasts: Mapping[str, Contrast], survival: Mapping[str, ModelSurvival]
@@ -82,13 +83,13 @@ class CoxCurves:
     def _survival(self, name: str, keys: ModelSurvival) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The curves at the times asked for, and at those for drawing."""
         place = f"survival.{name}"
-        since = int(as_ticks(np.array([keys.start or 0]))[0])
+        since = self.axis.tick(keys.start)
         followed = self.rows[self.rows["_stop"] > since]
         if followed.empty:
             raise StudyError(Problem("nobody is followed beyond `start`", "Start earlier.", place=f"{place}.start"))
         points, second = self._points(keys, place)
         extent = {"_first": max(followed["_entry"].min(), since), "_last": followed["_stop"].max()}
-        planned = schedule(keys, pd.DataFrame(extent, index=range(len(points))), since)
+        planned = schedule(self.axis, keys.times, keys.start, pd.DataFrame(extent, index=range(len(points))))
         years = np.union1d(planned.times, planned.drawn_at)
         chosen, count = self._averaged_over(followed, keys)
 
@@ -236,7 +237,7 @@ class CoxCurves:
 
     def _estimates(self, people: People, versus: People | None, since: int, years: np.ndarray) -> pd.DataFrame:
         """With `observed` as the running total of the events in the people's strata."""
-        ticks, values = as_ticks(years), np.full((4, len(years)), np.nan)
+        ticks, values = self.axis.ticks(years), np.full((4, len(years)), np.nan)
         reasons: dict[str, np.ndarray | bool] = {
             terms.NOT_CONVERGED: not self.fit.converged,
             _INFINITE: self.fit.infinite.any(),

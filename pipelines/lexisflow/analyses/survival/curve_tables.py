@@ -15,7 +15,6 @@ from lexisflow.analyses.cells.columns import group_numbers, notes
 from lexisflow.analyses.cells.levels import drop_missing, row_names
 from lexisflow.analyses.survival.counting import Counted
 from lexisflow.analyses.survival.keys import CurveAnalysis
-from lexisflow.analyses.survival.times import as_ticks
 from lexisflow.core import limits
 from lexisflow.core.ticks import YEAR
 
@@ -73,7 +72,7 @@ def curve_tables(
             **{name: estimate, "std_error": std_error, "ci_low": low, "ci_high": high},
         )
 
-    ticks = as_ticks(times)
+    ticks = counted.schedule.axis.ticks(times)
     main = table_at(times, ticks)
     # Once everybody has had an event, the curve is known for ever.
     unfinished = np.array([sets.survival[-1] > 0 for sets in counted.sets], dtype=bool)[:, None]
@@ -88,7 +87,7 @@ def curve_tables(
             IS_ZERO: main[name] == 0,
         }
     )
-    ticks = as_ticks(drawn_at)
+    ticks = counted.schedule.axis.ticks(drawn_at)
     # From the last time that is not after the first entry, to the first that is not before the last exit.
     drawn = (np.append(ticks[1:], np.inf) > first) & (np.append(-np.inf, ticks[:-1]) < last)
     return main, table_at(drawn_at, ticks)[drawn.ravel()]

@@ -11,8 +11,9 @@ from sqlglot import exp
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.levels import amount
 from lexisflow.analyses.survival.keys import OnScale
+from lexisflow.analyses.survival.times import Axis
 from lexisflow.core.errors import counted
-from lexisflow.core.ticks import YEAR, duration_ticks
+from lexisflow.core.ticks import YEAR
 from lexisflow.engines.models import model
 from lexisflow.engines.quoting import column, table
 
@@ -30,7 +31,9 @@ def timed_episodes(
 ) -> exp.Query:
     """`AnalysisData.episodes` from the scale's origin or `start`, which `_entry` does not precede."""
     episodes = data.episodes(outcomes, list(dict.fromkeys(variables)), analysis.scale)
-    return model("timed_episodes").bind({"episodes": episodes}, since=duration_ticks(start or 0))
+    return model("timed_episodes").bind(
+        {"episodes": episodes}, since=Axis(data.outline.clock, analysis.scale).tick(start)
+    )
 
 
 def totals(episodes: exp.Query) -> exp.Select:

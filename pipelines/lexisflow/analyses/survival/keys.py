@@ -6,20 +6,26 @@ from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.regression.formulas import TERM_COLUMNS, FormulaAnalysis, mean_columns
 from lexisflow.core import limits
+from lexisflow.core.clock import clock_in
 from lexisflow.core.declared import EVENTS, Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, suggestion
+from lexisflow.core.lengths import as_years
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Invalid, Names
-from lexisflow.core.ticks import decimal_year, duration_ticks
+from lexisflow.core.ticks import duration_ticks
 
 
-def _date_as_year(value: Any) -> Any:
-    return decimal_year(value) if type(value) is date else value
+def _as_beginning(value: Any, info: ValidationInfo) -> Any:
+    return clock_in(info.context).year_of(value) if type(value) is date else as_years(value)
+
+
+def _as_end(value: Any, info: ValidationInfo) -> Any:
+    return clock_in(info.context).year_of(value, its_end=True) if type(value) is date else as_years(value)
 
 
 def _ascending(times: tuple[float, ...]) -> tuple[float, ...]:
@@ -30,12 +36,11 @@ def _ascending(times: tuple[float, ...]) -> tuple[float, ...]:
     return times
 
 
-Time = Annotated[
-    float,
-    Field(strict=True, ge=0, le=10_000),
-    BeforeValidator(_date_as_year, json_schema_input_type=float | date),
-]
-Times = Annotated[tuple[Time, ...], AfterValidator(_ascending)]
+_Years = Annotated[float, Field(strict=True, ge=0, le=10_000)]
+# Where a date is a whole day, a curve starts as it begins and is read as it ends.
+Time = Annotated[_Years, BeforeValidator(_as_beginning, json_schema_input_type=float | date | str)]
+_Reading = Annotated[_Years, BeforeValidator(_as_end, json_schema_input_type=float | date | str)]
+Times = Annotated[tuple[_Reading, ...], AfterValidator(_ascending)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
 
@@ -53,7 +58,8 @@ class OnScale(Analysis):
     @classmethod
     def _dates_are_for_period(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and keys.get("scale") != "period":
-            times = keys["times"] if isinstance(keys.get("times"), list) else []
+            lists = (keys.get(name) for name in ("times", "restricted_mean", "within"))
+            times = [time for found in lists if isinstance(found, list) for time in found]
             if any(isinstance(time, date) for time in [keys.get("start"), *times]):
                 raise Invalid("a date is a time only on the scale period", 'Give years, or scale = "period".')
         return keys
@@ -136,6 +142,10 @@ class ConditionalCurve(CurveAnalysis):
         yield from super().problems(outline)
         if self.start is not None and self.times and self.times[0] < self.start:
             yield Problem("a time comes before `start`", "Remove it, or start earlier.", place="times")
+        elif self.times:
+            points = {self.start or 0, *self.times}
+            if len({outline.clock.reading(time, self.scale) for time in points}) < len(points):
+                yield Problem("two times, or one and the beginning, fall on the same day", "Keep one.", place="times")
 
     def curve_cells(self, outline: Outline) -> Cells:
         return replace(super().curve_cells(outline), start=self.start)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epi_udfs.numerics import normal_interval
 from epi_udfs.survival.curves import with_limits
-from epi_udfs.survival.relative import COUNTS, Patients, RateTable, relative_survival, weighted_means
+from epi_udfs.survival.relative import COUNTS, Patients, relative_survival, weighted_means
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import estimate_columns, notes, warn_of_notes
 from lexisflow.analyses.cells.levels import leave_out
@@ -16,11 +16,12 @@ from lexisflow.analyses.standardizing.age_weights import Span
 from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, IS_ZERO, labelled
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import ConditionalCurve
+from lexisflow.analyses.survival.life_lines import has_reached, life_lines
 from lexisflow.analyses.survival.rows import fetch_episodes
-from lexisflow.analyses.survival.times import as_ticks, schedule
+from lexisflow.analyses.survival.times import Axis, schedule
 from lexisflow.core import limits
 from lexisflow.core.errors import Problem, StudyError
-from lexisflow.core.ticks import EPOCH_YEAR, YEAR
+from lexisflow.core.ticks import YEAR
 
 _MOST_DRAWN = 240
 _NEEDED = ("reference_group", "_origin", "_birth", "_person", "_spell", "_start")
@@ -39,21 +40,23 @@ def relative_tables(
     episodes = timed_episodes(data, analysis, [outcome], [*analysis.by, "reference_group"])
     with grouped(data, episodes, analysis.by, _NEEDED) as found:
         groups, rows = found.groups, fetch_episodes(data, found.episodes, (), [*_NEEDED, "_group"])
-    since = int(as_ticks(np.array([analysis.start or 0]))[0])
+    axis = Axis(data.outline.clock, analysis.scale)
+    since = axis.tick(analysis.start)
     reached = groups[groups["_last"] > since]
     if reached.empty:
         data.warn(f"{outcome}: nobody is at risk on this scale, so there is no curve.")
-    times = schedule(analysis, reached.assign(_first=reached["_first"].clip(lower=since)), since).times
-    times = times[as_ticks(times) > since]
-    ticks = as_ticks(times)
+    reached = reached.assign(_first=reached["_first"].clip(lower=since))
+    times = schedule(axis, analysis.times, analysis.start, reached).times
+    ticks = axis.ticks(times)
 
-    table, rate_groups = _rate_table(data.reference([outcome]))
-    patients = _patients(rows, rate_groups)
+    patients, table = life_lines(axis.clock, rows, data.reference([outcome]))
     bands = {band: weight for band, weight in standard.items() if weight}
     if standard:
         patients = _in_age_bands(data, patients, rows.assign(outcome=outcome), standard)
     curves = len(groups) * max(len(bands), 1)
-    breaks = _breaks(np.append(since, ticks), step, int(groups["_last"].to_numpy(np.int64).max(initial=0)), curves)
+    last = int(groups["_last"].to_numpy(np.int64).max(initial=0))
+    years = _breaks(axis, np.append(analysis.start or 0, times), step, last, curves)
+    breaks = axis.ticks(years)
     first = int(np.searchsorted(breaks, since))
     values = relative_survival(patients, table, breaks / YEAR, curves, first)
     ends = breaks[first + 1 :]
@@ -64,38 +67,28 @@ def relative_tables(
 
     main = estimates.net(ticks, times)
     warn_of_notes(data, main, analysis.by, quiet=[AFTER_FOLLOW_UP, IS_ZERO])
-    drawn_at = ends[:: -1 - len(breaks) // _MOST_DRAWN][::-1]
-    drawn = estimates.net(drawn_at, drawn_at / YEAR)
+    drawn_at = years[first + 1 :][:: -1 - len(breaks) // _MOST_DRAWN][::-1]
+    drawn = estimates.net(axis.ticks(drawn_at), drawn_at)
     return main, drawn[drawn["net_survival"].notna()].drop(columns="note"), estimates.crude(ticks, times)
-
-
-def _patients(rows: pd.DataFrame, rate_groups: np.ndarray) -> Patients:
-    return Patients(
-        person=rows["_person"].to_numpy(),
-        start=rows["_entry"].to_numpy() / YEAR,
-        stop=rows["_stop"].to_numpy() / YEAR,
-        died=rows["observed"].to_numpy() > 0,
-        age=(rows["_origin"] - rows["_birth"]).fillna(0).to_numpy(float) / YEAR,
-        period=rows["_origin"].to_numpy(float) / YEAR + EPOCH_YEAR,
-        rate_group=np.searchsorted(rate_groups, rows["reference_group"].to_numpy(np.int64)),
-        curve=rows["_group"].to_numpy(np.int64),
-    )
 
 
 def _in_age_bands(
     data: AnalysisData, patients: Patients, rows: pd.DataFrame, standard: Mapping[Span, float]
 ) -> Patients:
     """With a curve for each band of age at diagnosis that has a weight, in place of each curve."""
+
+    def within(band: Span) -> np.ndarray:
+        return has_reached(data.outline.clock, rows, band.low) & ~has_reached(data.outline.clock, rows, band.high)
+
     whole = Span(min(standard).low, max(standard).high)
-    outside = (patients.age < whole.low) | (patients.age >= whole.high)
+    outside = ~within(whole)
     why = f"ages at diagnosis outside the standard's, {whole} (give them a weight in `standard`, which may be 0)"
     leave_out(data, rows, pd.Series(outside), why)
     weighted = [band for band, weight in standard.items() if weight]
     position = np.full(len(outside), -1)
     for number, band in enumerate(weighted):
-        position[(patients.age >= band.low) & (patients.age < band.high)] = number
-    patients = replace(patients, curve=patients.curve * len(weighted) + position)
-    return Patients(*(values[position >= 0] for values in vars(patients).values()))
+        position[within(band)] = number
+    return replace(patients, curve=patients.curve * len(weighted) + position).take(position >= 0)
 
 
 def _blank_unknown(
@@ -182,25 +175,15 @@ class _Estimates:
         return table.assign(time=np.tile(years, len(self.labels)), **counts, expected=at["expected"]), at, reasons
 
 
-def _breaks(times: np.ndarray, step: float, last: int, curves: int) -> np.ndarray:
-    """In ticks: 0, the times, and multiples of `step` up to the last time or the end of follow-up."""
-    count = int(min(times.max(initial=0), last) / YEAR / step) + 1
+def _breaks(axis: Axis, times: np.ndarray, step: float, last: int, curves: int) -> np.ndarray:
+    """In years: 0, the times, and multiples of `step` up to the last time or the end of follow-up."""
+    count = int(min(times.max(initial=0), last / YEAR) / step) + 1
     if count > limits.MOST_BREAKS or (count + len(times)) * curves > limits.MOST_CURVE_ROWS:
         cause = f"{count:,} intervals for each of {curves:,} curves are too many"
         raise StudyError(Problem(cause, "Use a wider step, earlier times or fewer groups.", place="step"))
-    wanted = np.union1d([0], times).astype(np.int64)
-    steps = np.round(np.arange(count) * step * YEAR).astype(np.int64)
+    wanted, steps = np.union1d([0], times), np.arange(count) * step
     # A step such as 0.0833 lands just beside a whole year, and a sliver gives a wild hazard.
-    edges = np.concatenate([wanted, [np.inf]])
+    edges = np.append(wanted, np.inf)
     after = np.searchsorted(edges, steps, "right")
-    apart = np.minimum(steps - edges[after - 1], edges[after] - steps) > step * YEAR / 4
-    return np.union1d(wanted, steps[apart])
-
-
-def _rate_table(reference: pd.DataFrame) -> tuple[RateTable, np.ndarray]:
-    """The rates as an array, and the reference_group of each of its slices."""
-    axes = [np.unique(reference[f"reference_{axis}"], return_inverse=True) for axis in ("group", "age", "period")]
-    (groups, ages, periods), cells = zip(*axes, strict=True)
-    rates = np.full((len(groups), len(ages), len(periods)), np.nan)
-    rates[cells] = reference["rate"].to_numpy(float, na_value=np.nan)
-    return RateTable(ages, periods, rates), groups
+    apart = np.minimum(steps - edges[after - 1], edges[after] - steps) > step / 4
+    return axis.distinct(np.append(wanted, steps[apart]))

@@ -13,7 +13,6 @@ from lexisflow.analyses.cells.columns import estimate_columns, notes
 from lexisflow.analyses.cells.levels import level_name, match_level, sorted_levels
 from lexisflow.analyses.survival.counting import Counted
 from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, labelled
-from lexisflow.analyses.survival.times import as_ticks
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Level
 from lexisflow.core.ticks import YEAR
@@ -28,8 +27,9 @@ def means_table(
     baseline: Mapping[str, Level],
 ) -> pd.DataFrame:
     groups, confidence = counted.groups, data.outline.confidence
-    begin, *ticks = as_ticks(np.array([counted.beginning, *ends])).tolist()
-    found = [[restricted_mean(sets, begin, max(end, begin)) for end in ticks] for sets in counted.sets]
+    axis = counted.schedule.axis
+    ticks, (begin, *reach) = axis.ticks(ends), axis.area_ends([counted.beginning, *ends]).tolist()
+    found = [[restricted_mean(sets, begin, max(end, begin)) for end in reach] for sets in counted.sets]
     mean, std_error = np.array(found).reshape(len(groups), len(ends), 2).transpose(2, 0, 1) / YEAR
     unfinished = np.array([sets.survival[-1] > 0 for sets in counted.sets], dtype=bool)[:, None]
     reasons = {

@@ -1,15 +1,17 @@
 """The times at which curves are published. They are round numbers or the user's, never people's own."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from lexisflow.analyses.survival.keys import CurveAnalysis
 from lexisflow.core import limits
+from lexisflow.core.clock import Clock
 from lexisflow.core.errors import Problem, StudyError
-from lexisflow.core.ticks import YEAR, duration_ticks
+from lexisflow.core.ticks import DAY, EPOCH_YEAR, YEAR, calendar_ticks, duration_ticks
 
 _DEFAULT_STEPS = 10
 _CURVE_STEPS = 200
@@ -18,9 +20,40 @@ _CURVE_ROWS = 200_000
 
 
 @dataclass(frozen=True)
+class Axis:
+    """Turns years on a time scale into ticks from its origin, by the study's rule of time."""
+
+    clock: Clock
+    scale: str
+
+    def tick(self, time: float | None) -> int:
+        """Where a curve is read. None is the scale's origin."""
+        return self.clock.reading(time, self.scale) if time else 0
+
+    def ticks(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
+        return np.array([self.tick(float(time)) for time in times], dtype=np.int64)
+
+    def area_ends(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
+        """As `ticks`, keeping any part of a day, so that a year without events counts for a whole year."""
+        if self.scale == "period":
+            return self.ticks(times)
+        return np.array([duration_ticks(float(time)) for time in times], dtype=np.int64)
+
+    def years(self, tick: int) -> float:
+        if self.clock.calendar and self.scale == "period":
+            return self.clock.year_of(date(EPOCH_YEAR, 1, 1) + timedelta((tick + calendar_ticks(0)) // DAY))
+        return tick / YEAR
+
+    def distinct(self, times: np.ndarray) -> np.ndarray:
+        """In order, keeping the first of any that are read at the same tick."""
+        return times[np.unique(self.ticks(times), return_index=True)[1]]
+
+
+@dataclass(frozen=True)
 class Schedule:
     """In years on the scale."""
 
+    axis: Axis
     times: np.ndarray
     # Both enclose all the follow-up: a few intervals for a table, and many for a drawing.
     intervals: np.ndarray
@@ -28,11 +61,7 @@ class Schedule:
 
     @property
     def ticks(self) -> np.ndarray:
-        return as_ticks(np.concatenate([self.times, self.drawn_at]))
-
-
-def as_ticks(times: np.ndarray) -> np.ndarray:
-    return np.array([duration_ticks(time) for time in times.tolist()], dtype=np.int64)
+        return self.axis.ticks(np.concatenate([self.times, self.drawn_at]))
 
 
 def round_times(low: float, high: float, steps: int) -> np.ndarray:
@@ -44,17 +73,19 @@ def round_times(low: float, high: float, steps: int) -> np.ndarray:
     return np.round(np.arange(first, last + 1) * step, 4)
 
 
-def schedule(analysis: CurveAnalysis, groups: pd.DataFrame, since: int) -> Schedule:
+def schedule(axis: Axis, times: Sequence[float] | None, start: float | None, groups: pd.DataFrame) -> Schedule:
+    """`groups` has the `_first` entry and `_last` exit of each curve, from `start` on."""
     if groups.empty:
-        return Schedule(np.empty(0), np.empty(0), np.empty(0))
-    floor, low, high = np.array([since, groups["_first"].min(), groups["_last"].max()]) / YEAR
+        return Schedule(axis, np.empty(0), np.empty(0), np.empty(0))
+    first, last = int(groups["_first"].min()), int(groups["_last"].max())
     intervals, drawn_at = (
-        np.unique(np.maximum(round_times(low, high, steps), round(floor, 9)))
+        axis.distinct(np.maximum(round_times(axis.years(first), axis.years(last), steps), start or 0))
         for steps in (_DEFAULT_STEPS, max(_DEFAULT_STEPS, min(_CURVE_STEPS, _CURVE_ROWS // len(groups))))
     )
-    inside = intervals[(intervals > low) & (intervals <= high)]
-    times = np.array(analysis.times or (inside if len(inside) else intervals[-1:]))
-    if len(groups) * len(times) > limits.MOST_CURVE_ROWS:
-        cause = f"{len(groups):,} curves at {len(times):,} times are over {limits.MOST_CURVE_ROWS:,} rows"
+    ends = axis.ticks(intervals)
+    inside = intervals[(ends > first) & (ends <= last)]
+    chosen = np.array(times or (inside if len(inside) else intervals[-1:]))
+    if len(groups) * len(chosen) > limits.MOST_CURVE_ROWS:
+        cause = f"{len(groups):,} curves at {len(chosen):,} times are over {limits.MOST_CURVE_ROWS:,} rows"
         raise StudyError(Problem(cause, "Use fewer groups or fewer times.", place="by"))
-    return Schedule(times, intervals, drawn_at)
+    return Schedule(axis, chosen, intervals, drawn_at)
