@@ -88,6 +88,9 @@ class AnalysisData(Protocol):
     def keep_private(self, query: Sql) -> str:
         """Write person-level rows to this analysis's file in the private working area, and give its path."""
 
+    def keep_private_figure(self, svg: str) -> str:
+        """As `keep_private`, for a drawing of individuals."""
+
     def warn(self, message: str) -> None:
         """Shown in the terminal and the report, and kept in audit.warnings. Never a person-level value."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sqlglot import exp
@@ -116,13 +117,23 @@ class StudyData:
         return fit_rows.records(self._splicer, outcome, variables)
 
     def keep_private(self, query: Sql) -> str:
-        path = self._workspace.folder / "samples" / f"{self._analysis}.parquet"
-        path.parent.mkdir(mode=0o700, exist_ok=True)
+        path = self._private_file("parquet")
         self.engine.build("private_rows", query, "cells")
         self._workspace.db.execute(f"copy {identifier('private_rows')} to {literal(str(path))} (format parquet)")
         self._workspace.db.drop("private_rows")
         path.chmod(0o600)
         return str(path.relative_to(self._workspace.folder.parent))
+
+    def keep_private_figure(self, svg: str) -> str:
+        path = self._private_file("svg")
+        path.touch(mode=0o600)
+        path.write_text(svg, encoding="utf-8")
+        return str(path.relative_to(self._workspace.folder.parent))
+
+    def _private_file(self, extension: str) -> Path:
+        folder = self._workspace.folder / "samples"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        return folder / f"{self._analysis}.{extension}"
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
