@@ -85,7 +85,8 @@ def test_eurostat_with_flags_and_an_open_age_that_differs_by_country(tmp_path):
 
 def who(stem, frmat, figures):
     names = ",".join(f"{stem}{n}" for n in range(1, 27))
-    return f"Country,Year,Sex,Frmat,{names}\n9999,2010,1,{frmat},{','.join(str(figures.get(n, '')) for n in range(1, 27))}\n"
+    cells = ",".join(str(figures.get(n, "")) for n in range(1, 27))
+    return f"Country,Year,Sex,Frmat,{names}\n9999,2010,1,{frmat},{cells}\n"
 
 
 def test_who_deaths_and_population_in_different_age_formats(tmp_path):

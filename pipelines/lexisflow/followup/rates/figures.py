@@ -20,7 +20,7 @@ _PROBABILITIES = {"q": re.compile(r"[n\d]?q[_(]?x?\)?"), "p": re.compile(r"[n\d]
 def without_summaries(
     plan: Plan, workspace: Workspace, reference: Reference, rows: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The rows that are cells, with `repeated` for those whose population another has too; and warnings."""
+    """The rows that are cells, with `sharing` alike for those that repeat one population; and warnings."""
     counts = list(rows.filter(regex=r"^count(s\..*)?$"))
     warnings = []
     for axis in (axis for axis in ("age", "period") if axis in rows and not pd.api.types.is_numeric_dtype(rows[axis])):
@@ -33,7 +33,8 @@ def without_summaries(
             )
         # No follow-up has the age "Total", so nothing is lost with it.
         rows = rows[~unknown & ~rows[axis].isin(list(filter(may_be_total, labels)))]
-    if "population" not in rows:
+    # Only pooling adds rows together. Without it, a total beside its parts is a duplicate cell.
+    if not reference.pool:
         return rows.assign(sharing=np.nan), warnings
     apart = [
         use.place

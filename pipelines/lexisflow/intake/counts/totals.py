@@ -6,6 +6,7 @@ a file's columns are its keys.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import log10
 
 import numpy as np
@@ -18,11 +19,12 @@ _DIGITS_TO_LEAVE_OUT = 4.0
 _DIGITS_TO_DOUBT = 2.5
 # Published populations are rounded one by one, so they need not add up exactly.
 _ROUNDING = 1e-3
-_DIGITS_IF_ROUNDED = 2.0
+_DIGITS_IF_ROUNDED = 1.5
 # A total also holds what no row shows: suppressed counts, and people of unknown age.
 _UNSHOWN = 0.1
 _MOST_LEVELS = 4_000
 _MOST_CANDIDATES = 500
+_ENOUGH_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -71,17 +73,21 @@ class _Table:
             codes, levels = pd.factorize(labels[name], use_na_sentinel=False)
             if 1 < len(levels) <= _MOST_LEVELS:
                 self.codes[name], self.levels[name] = codes, [None if pd.isna(x) else x for x in levels]
+        self.is_margin = {
+            name: np.array([level is None or may_be_total(level) for level in levels])
+            for name, levels in self.levels.items()
+        }
 
     def labelled(self, column: str) -> Iterator[Total]:
         for code in self._present(column):
             level = self.levels[column][code]
-            if level is not None and not may_be_total(level):
+            if not self.is_margin[column][code]:
                 continue
             present = self._present(column)
             parts = [c for c in present if c != code and not may_be_total(self.levels[column][c])]
             if not parts:
                 continue
-            sums = self._sums(self.codes[column], self.kept, len(self.levels[column]))
+            sums = self._by_level(column)
             own, others = sums[code], sums[parts]
             digits = self._best_evidence(column, code, parts)
             if level is None:
@@ -102,7 +108,7 @@ class _Table:
         present = self._present(column)
         if len(present) < 3:
             return
-        sums = self._sums(self.codes[column], self.kept, len(self.levels[column]))[present]
+        sums = self._by_level(column)[present]
         # The more levels, the more ways to be right by chance.
         allowance = 2 * log10(len(present) / 3)
         gone: set[int] = set()
@@ -143,33 +149,31 @@ class _Table:
 
     def _best_evidence(self, column: str, code: int, parts: Sequence[int]) -> float | None:
         """None when the level is not the sum of its parts, either in all or within any other column."""
-        own = self.kept & (self.codes[column] == code)
-        within = [np.zeros(len(own), int)]
+        rows = np.flatnonzero(self.kept & np.isin(self.codes[column], [code, *parts]))
+        within = [np.zeros(len(rows), int)]
         for other, codes in self.codes.items():
             if other != column:
                 # A grand total has no parts in its own row of the other column.
-                is_margin = np.array([level is None or may_be_total(level) for level in self.levels[other]])
-                within.append(np.where(is_margin[codes], -1, codes))
-        in_parts = self.kept & np.isin(self.codes[column], parts)
-        found = [self._evidence(column, own, in_parts, cells) for cells in within]
+                within.append(np.where(self.is_margin[other][codes[rows]], -1, codes[rows]))
+        found = [self._evidence(self.figures[rows], self.codes[column][rows], code, cells) for cells in within]
         return max((digits for digits in found if digits is not None), default=None)
 
-    def _evidence(self, column: str, own: np.ndarray, parts: np.ndarray, cells: np.ndarray) -> float | None:
-        if 2 * (own & (cells >= 0)).sum() < own.sum():
+    def _evidence(self, figures: np.ndarray, levels: np.ndarray, code: int, cells: np.ndarray) -> float | None:
+        own, parts, size = (levels == code) & (cells >= 0), (levels != code) & (cells >= 0), cells.max() + 1
+        if 2 * own.sum() < (levels == code).sum():
             return None
-        own, parts, size = own & (cells >= 0), parts & (cells >= 0), cells.max() + 1
-        totals, summed = self._sums(cells, own, size), self._sums(cells, parts, size)
+        totals, summed = _sums(figures[own], cells[own], size), _sums(figures[parts], cells[parts], size)
         agrees = _close(totals, summed).all(axis=0)
         if not (self._counted(agrees).all() and totals.any()):
             return None
-        pieces = pd.DataFrame(self.figures[parts]).groupby([cells[parts], self.codes[column][parts]]).sum()
+        pieces = pd.DataFrame(figures[parts]).groupby([cells[parts], levels[parts]]).sum()
         largest = pieces.groupby(level=0).max().reindex(range(size), fill_value=0).to_numpy()
         if not (agrees[-1] or _close(totals, largest)[:, -1].all()):
             return None
         # A pattern that recurs, as 1 + 2 = 3 does in 10 + 20 = 30, counts once.
         patterns = {
             _pattern(totals[cell, figure], group[figure].to_numpy())
-            for cell, group in list(pieces.groupby(level=0))[:50]
+            for cell, group in islice(pieces.groupby(level=0), _ENOUGH_CELLS)
             for figure in np.flatnonzero(agrees)
         }
         return sum(digits for digits, _ in patterns)
@@ -177,12 +181,16 @@ class _Table:
     def _present(self, column: str) -> list[int]:
         return pd.unique(self.codes[column][self.kept]).tolist() if column in self.codes else []
 
-    def _sums(self, codes: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-        return np.column_stack([np.bincount(codes[rows], each, size) for each in self.figures[rows].T])
+    def _by_level(self, column: str) -> np.ndarray:
+        return _sums(self.figures[self.kept], self.codes[column][self.kept], len(self.levels[column]))
 
     def _total(self, column: str, code: int, *, sure: bool) -> Total:
         rows = self.index[self.kept & (self.codes[column] == code)]
         return Total(column, self.levels[column][code], rows, bool(sure))
+
+
+def _sums(figures: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray:
+    return np.column_stack([np.bincount(codes, each, size) for each in figures.T])
 
 
 def _close(one: np.ndarray, other: np.ndarray) -> np.ndarray:
