@@ -151,3 +151,14 @@ def test_pooled_reference_rates_count_totals_and_populations_once(tmp_path):
     own = "age,deaths,people\n40,1,123457\n45,1,98761\n"
     done = run_study(tmp_path, study + 'population = "people"\npool = "site"', table=own, rates=rates)
     assert done.rows("select sum(expected) from results.person_time") == [(pytest.approx(25),)]
+
+
+def test_causes_as_a_covariate_each_have_the_whole_population_and_so_has_their_sum(tmp_path):
+    study = GROUPED + '[covariates]\nsite = "site"\n[analyses]\nall = { kind = "rates" }\n'
+    study += 'each = { kind = "rates", by = ["site"] }'
+    done = run_study(tmp_path, study, table=SITES)
+    assert done.rows("select observed, person_years from results.all") == [(25, 222_218)]
+    assert done.rows("select observed, person_years from results.each") == [(18, 222_218), (7, 222_218)]
+    gap = run_study(tmp_path, study, table=SITES[:3])
+    assert gap.rows("select observed, person_years from results.each") == [(18, 222_218), (2, 123_457)]
+    assert "summed over them is too low" in gap.warnings[0]

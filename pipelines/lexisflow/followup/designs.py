@@ -90,6 +90,8 @@ def _grouped_rows(splicer: Splicer) -> exp.Query:
     keys = [key for key in ("person_years", "age", "period") if getattr(grouped, key)]
     columns = {key: splicer.get(f"[grouped] {key}") for key in (*keys, *(f"expected.{o}" for o in grouped.expected))}
     columns |= {f"observed.{name}": splicer.get(f"[outcomes] {name}.when") for name in study.outcomes}
+    if grouped.outcome:
+        columns["outcome"] = splicer.text("[grouped] outcome")
     return with_profile(splicer, _row=exp.column("_row"), **columns).select("profiles.stratum")
 
 

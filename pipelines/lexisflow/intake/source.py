@@ -60,7 +60,7 @@ class Source(Section):
     """In place of `path`: a file or pattern for each level of the column `paths_to`."""
     paths_to: str | None = None
     """The name of the column that the keys of `paths` become."""
-    join: "Source | None" = None
+    join: "JoinedSource | None" = None
     """A second table whose columns are set beside these, such as the population for these deaths."""
     join_on: Names = ()
     """The columns by which the rows of `join` are matched. The default is those that both tables have."""
@@ -207,8 +207,8 @@ class Source(Section):
                 raise Invalid(f"`{key}` and `{other}` are both given", "Remove one.")
         if bool(self.paths) != bool(self.paths_to):
             raise Invalid("`paths` and `paths_to` go together", 'Give both, as in paths_to = "sex".')
-        if (self.join_on and not self.join) or (self.join and self.join.join):
-            raise Invalid("a source joins one other table", 'Give one, as in join = "population.csv".')
+        if self.join_on and not self.join:
+            raise Invalid("`join_on` needs a table to join", 'Give one, as in join = "population.csv".')
         return self
 
     @model_validator(mode="after")
@@ -259,6 +259,12 @@ class Source(Section):
         files = self.files(folder)
         catalogs = [path.parent / self.catalog for path in files if self.catalog]
         return "\n".join(map(file_stamp, (*files, *catalogs))) or None
+
+
+class JoinedSource(Source):
+    """The second table of a source, which joins no third."""
+
+    join: None = None
 
 
 def files_matching(pattern: str, folder: Path) -> list[Path]:

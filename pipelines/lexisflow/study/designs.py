@@ -43,6 +43,8 @@ class Grouped(MainTable):
     """A band's lower bound, or a label such as 40-44."""
     period: Expr | None = None
     """A band's lower bound, or a label such as 1990-1994."""
+    outcome: Expr | None = None
+    """In a long table, the name of the one outcome that each row belongs to."""
     expected: dict[str, Expr] = {}
     """For each outcome, its expected count."""
     on_invalid: Literal["error", "exclude"] = "error"

@@ -13,6 +13,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.cells import given_bands
 from lexisflow.followup.cells.given_bands import NO_WIDTH
+from lexisflow.followup.cells.repeated_population import shared_population
 from lexisflow.followup.rates.bands import Bounds, bounds_of
 from lexisflow.followup.rates.several import reference_bands
 from lexisflow.intake.words import is_unknown
@@ -102,11 +103,11 @@ class GroupedTable:
         return found
 
     def _count_populations_once(self, found: Judged) -> tuple[str, ...]:
-        if found.sharing is not None:
-            sharing = found.sharing[self.step == "kept"]
-            repeated = self.rows.loc[sharing.index, ["stratum"]].assign(sharing=sharing).duplicated()
-            self.rows.loc[repeated.index[repeated], "person_years"] = 0
-        return found.warnings
+        sharing = shared_population(self.study, self.workspace, self.rows["stratum"][self.step == "kept"], found)
+        if len(sharing.repeated):
+            self.rows.loc[sharing.repeated, "person_years"] = 0
+        self.bands |= {name: {"divides_population": False} for name in sharing.covariates}
+        return sharing.warnings
 
     def _find_unknown_ages(self) -> pd.Series:
         """Rows whose age is a word for unknown, or is blank where there are no person-years."""
@@ -175,7 +176,7 @@ class GroupedTable:
 
     def _bounds(self, axis: str) -> tuple[dict[Hashable, Bounds], bool]:
         """The bands of the kept rows, and whether the last of them may be open above."""
-        labels = self.rows[axis].dropna()
+        labels = self.rows[axis][self.step != "total"].dropna()
         kept = labels[self.step == "kept"].unique().tolist()
         if not kept or not pd.api.types.is_numeric_dtype(labels):
             return bounds_of(axis, kept, lone_width=NO_WIDTH), False

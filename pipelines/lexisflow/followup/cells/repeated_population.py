@@ -35,7 +35,8 @@ def shared_population(study: Study, workspace: Workspace, strata: pd.Series, fou
         kinds = levels.groupby([columns[name] for name in shared], dropna=False).ngroup()
         # The cervix has no rows for men, and a suppressed count may have no row: neither is a count of 0.
         has_gaps = kinds.groupby(groups).nunique().min() < kinds.nunique() and not source.repeated_population
-        has_own_expected = study.grouped.expected or (study.reference and set(shared) & set(study.reference.match))
+        references = filter(None, (study.reference, *study.references.values()))
+        has_own_expected = study.grouped.expected or any(set(shared) & set(each.match) for each in references)
         if has_own_expected and source.repeated_population:
             cause = f"the levels of {shared[0]} have one population, but expected counts of their own"
             raise StudyError(Problem(cause, _AS_OUTCOMES, source.label))
