@@ -1,6 +1,6 @@
 """Runs every example in the manual, a page at a time, in the folder of the demo that the page opens with.
 
-A toml block with a main table and outcomes is a whole study. Any other is laid over the page's study so far,
+A toml block with a main table and outcomes or causes is a whole study. Any other is laid over the page's study so far,
 which starts as the demo's. A csv block is what the sql block before it gives.
 """
 
@@ -25,11 +25,12 @@ from lexisflow.study.load import load_study
 from lexisflow.study.schema import study_schema
 from lexisflow.workflow.runner import Runner
 from lexisflow.workflow.workspace import Workspace
+from tests.release.ltas_files import write_ltas_files
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "schedule"}
+REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "schedule", "time"}
 
 
 class Reader:
@@ -43,7 +44,7 @@ class Reader:
 
     def toml(self, text):
         keys = tomllib.loads(text)
-        if "outcomes" in keys and {"cohort", "grouped", "records", "cases"} & set(keys):
+        if {"outcomes", "causes"} & set(keys) and {"cohort", "grouped", "records", "cases"} & set(keys):
             self.keys = {}
         for table, value in keys.items():
             self.keys[table] = value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
@@ -96,6 +97,8 @@ def examples(page):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     reader = Reader(tmp_path, "demo --example cancer" in page.read_text(encoding="utf-8")[:600])
+    if page.stem == "ltas":
+        write_ltas_files(tmp_path)
     for kind, text in examples(page):
         getattr(reader, kind)(text)
 
