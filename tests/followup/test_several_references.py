@@ -101,6 +101,13 @@ def test_grouped_counts_take_several_references(tmp_path):
     assert expected(run_study(tmp_path, GROUPED, **TABLES)) == pytest.approx([5, 11])
 
 
+def test_cases_take_several_references(tmp_path):
+    main = """[cases]\nsource = "counts.csv"\nage = "age"\ncount = "deaths"
+        [population]\nsource = "counts.csv"\nage = "age"\nperson_years = "years"\n[outcomes]\ndeath = "true"\n"""
+    text = main + GROUPED[GROUPED.index("[references]") :]
+    assert expected(run_study(tmp_path, text, **TABLES)) == pytest.approx([5, 11])
+
+
 def test_time_that_one_reference_excludes_leaves_every_analysis_and_is_warned_of(tmp_path, sources):
     local = LOCAL.replace('"nearest"', '"exclude"')
     text = f"{COHORT}[reference]\n{NATIONAL}[references.local]\n{local}"

@@ -9,8 +9,9 @@ import click
 
 from lexisflow.core.errors import Problem, StudyError, counted
 from lexisflow.engines.database import Database
-from lexisflow.intake.drafting.draft import GUESS, draft_study
+from lexisflow.intake.drafting.draft import draft_study
 from lexisflow.intake.drafting.profile import profile_file
+from lexisflow.intake.drafting.toml_lines import CONFIRM, GUESS
 from lexisflow.terminal.text import printable
 
 
@@ -26,7 +27,7 @@ from lexisflow.terminal.text import printable
 def command(files: tuple[Path, ...], study: Path) -> None:
     """Look at data files, and write a commented study file with its guesses marked.
 
-    Give the cohort, and any files of events, exposure histories and population rates.
+    Give the cohort or the cases, and any files of events, exposure histories, causes, rates and populations.
     """
     if study.exists():
         remedy = "Give another name with --study, or move it away."
@@ -48,14 +49,16 @@ def command(files: tuple[Path, ...], study: Path) -> None:
                 profiles.append(profile_file(db, path, folder, Path(scratch)))
             except StudyError as error:
                 problems += error.problems
-    if not profiles:
-        raise StudyError(*problems)
-    text = draft_study(profiles, problems)
+        if not profiles:
+            raise StudyError(*problems)
+        draft = draft_study(profiles, problems)
     with study.open("x", encoding="utf-8") as target:
-        target.write(text)
-    for profile in profiles:
+        target.write(draft.text)
+    for profile, use in draft.uses.items():
         size = f"{counted(profile.rows, 'row')}, {counted(len(profile.columns), 'column')}"
-        click.echo(printable(f"{profile.source['path']}: {size}"))
+        click.echo(printable(f"{profile.path}: {size}, used for {use}."))
     for problem in problems:
         click.echo(printable(f"Left out: {problem.text(with_cells=True)}"))
+    if blanks := [text for text in draft.text.splitlines() if f"# {CONFIRM} " in text and " = " in text]:
+        click.echo(printable("\n  ".join(["To confirm, by putting each right and removing its first #:", *blanks])))
     click.echo(f"Wrote {study}. Review the lines marked {GUESS}, then:\n  lexisflow check {shlex.quote(str(study))}")
