@@ -40,8 +40,8 @@ KEYS = [
     ("analyses", "ratio", {"kind": "smr"}),
     ("analyses", "sick_transitions", {"kind": "rates"}),
     ("covariates", "sex", "lower(sex)"),
-    ("covariates", "late", "entered > 1996"),
-    ("covariates", "late", {"value": "entered", "tabulate": False}),
+    ("covariates", "late", "year(entered) > 1996"),
+    ("covariates", "late", {"value": "year(entered)", "tabulate": False}),
     ("outcomes", "death", "died = 0"),
     ("outcomes", "death", "dead = 1"),
     ("outcomes", "illness", {"date": "ill"}),
@@ -49,9 +49,17 @@ KEYS = [
     ("scales", "followup", {"breaks": [0, 2]}),
     ("exposures", "sick", {"kind": "state", "initial": "no", "changes": {"yes": "ill"}}),
     ("window", "period", [1997, 2003]),
-    ("cohort", "where", "born > 1950"),
+    ("cohort", "where", "year(born) > 1950"),
     (None, "reference", RATES),
     (None, "confidence", 0.9),
+    (None, "time", "calendar"),
+    (None, "accept", ["few_events", "lost_events"]),
+    (None, "causes", {"code": "cause", "map": {"cancer": ["C"]}}),
+    ("cohort", "id", "id"),
+    ("cohort", "overlap", "merge"),
+    ("outcomes", "illness", {"date": "ill", "count": "all", "washout": "30 days"}),
+    ("outcomes", "illness", {"date": "ill", "latency": 2, "only": "sex = 'F'"}),
+    ("scales", "followup", {"breaks": [0, "730 days"]}),
 ]
 EDITS = st.sampled_from([*KEYS, "reorder", "new people", "new rates", "run in part", "run half of a step"])
 
@@ -65,10 +73,11 @@ class Edited:
 
     def write_people(self):
         rows = [
-            f"{1950 + n % 3}.5,{1995 + n % 4}.0,2005.25,{'FM'[n % 2]},{int(n % 5 < 2)},{2000.5 if n % 3 else ''}\n"
+            f"{n},195{n % 3}-07-02,199{5 + n % 4}-01-01,2005-04-0{1 + n % 2},{'FM'[n % 2]},"
+            f"{int(n % 5 < 2)},{'2000-07-01' if n % 3 else ''},{'CI'[n % 2]}34\n"
             for n in range(self.people)
         ]
-        (self.folder / "people.csv").write_text("born,entered,ended,sex,died,ill\n" + "".join(rows))
+        (self.folder / "people.csv").write_text("id,born,entered,ended,sex,died,ill,cause\n" + "".join(rows))
 
     def write_rates(self):
         (self.folder / "rates.csv").write_text(f"age,rate\n0,{self.rate}\n50,{2 * self.rate}\n")

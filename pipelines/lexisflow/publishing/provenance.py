@@ -67,7 +67,7 @@ def _run(record: RunRecord) -> SmallTable:
         "min_count": ("integer", "The least count shown in the report and exports.", study.report.min_count),
         "fingerprint": (
             "varchar",
-            "Equal for runs of one study file, data and software.",
+            "Equal for runs of one study file and software that gave the same tables.",
             record.fingerprint,
         ),
     }

@@ -41,7 +41,7 @@ def run_record(study: Study, runner: Runner, run_id: str, started_at: datetime) 
     results = {name: runner.results[name] for name in runner.steps}
     # Of what was found, and not of the files: an extract of the same rows seldom has the same bytes or order.
     contents = {name: runner.workspace.db.contents(name) for name in published_tables(results.values())}
-    steps = [(result.step.recipe, result.built.totals.get("rows")) for result in results.values()]
+    steps = [(result.built.sql, result.built.totals.get("rows")) for result in results.values()]
     return RunRecord(study, run_id, started_at, digest(study.text, software_fingerprint(), steps, contents), results)
 
 
