@@ -13,7 +13,7 @@ _SHARED = {
     "summed_over": Column("summed_over", "The variables that this row is the total over."),
     "person_years": Column("amount", MEANINGS["person_years"], "person-years", shown="spare"),
     "observed": Column("count", MEANINGS["observed"], counts=EVENTS),
-    "people": Column("count", "People with any time at risk.", counts=PEOPLE),
+    "persons": Column("count", "People with any time at risk.", counts=PEOPLE),
     "expected": Column("amount", MEANINGS["expected"]),
     "std_error": Column("std_error", MEANINGS["std_error"], "standard error", shown="working"),
     "p_value": Column("p_value", MEANINGS["p_value"], "P value"),

@@ -24,7 +24,7 @@ _COLUMNS = {
     FLOW: {
         **_TIME,
         "step": _KEY,
-        "people": Column("count", "", counts=PEOPLE),
+        "persons": Column("count", "", counts=PEOPLE),
         "spells": _COUNT,
         "events": Column("count", "", counts=EVENTS),
     },

@@ -77,7 +77,7 @@ class Trend(Standardized):
         return {
             "": Table("annual_change", {}, cells, title, self.by, sentence=sentence, plots=(keys.FOREST,)),
             "_average": Table("annual_change", average, place="beside" if self.joinpoints else "appendix"),
-            "_rates": Table("rate", rates, plots=(plot,), place="plots"),
+            "_rates": Table("rate", rates, replace(cells, each=()), plots=(plot,), place="plots"),
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:

@@ -38,8 +38,8 @@ class Accounts:
         add("events", {(EVENTS, outcome): self._finest.total(Sum(EVENTS, outcome, everywhere))})
         if self._published.run["design"] == "records":
             add("spells", {(RECORDS, outcome): row["spells"], (NON_CASES, outcome): row["spells"] - events})
-        elif row.get("people") is not None and row["people"] == self._published.kept[0]["people"]:
-            add("people", {(PEOPLE, ""): row["people"], (REST + PEOPLE, outcome): max(row["people"] - events, 0)})
+        elif row.get("persons") is not None and row["persons"] == self._published.kept[0]["persons"]:
+            add("persons", {(PEOPLE, ""): row["persons"], (REST + PEOPLE, outcome): max(row["persons"] - events, 0)})
 
     def masks(self) -> dict[str, Mask]:
         published, min_count = self._published, self._min_count
@@ -127,4 +127,4 @@ class Accounts:
     @property
     def everyone(self) -> list[float]:
         """The sizes of the study that a reader may know."""
-        return list({row[name] for row in self._published.kept for name in ("spells", "people") if row.get(name)})
+        return list({row[name] for row in self._published.kept for name in ("spells", "persons") if row.get(name)})

@@ -64,7 +64,7 @@ def follow_the_main_table(tables: Sequence[Checked]) -> None:
     if is_model:
         hide_intercepts(main)
     hidden, outcomes = main.hidden_rows(), {row[main.outcome] for row in main.rows}
-    for table in (table for table in others if is_model or not table.declared.cells):
+    for table in (table for table in others if is_model or main.cells.each or not table.declared.cells):
         found: dict[tuple[str, ...], set[tuple[Any, ...]]] = {}
         for row, release in zip(table.rows, table.releases, strict=True):
             names = tuple(name for name in table.levels(row) if name in main.variables)

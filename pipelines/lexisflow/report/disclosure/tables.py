@@ -148,7 +148,7 @@ class Checked:
         """People add up over what is fixed for a person, and not over the bands that they pass through."""
         people, variables = self.rows[number][name], self.published.variables
         passing = sorted(v for v in whole.variables if variables[v]["role"] != "covariate")
-        sizes = {row["outcome"]: row.get("people") for row in self.published.kept}
+        sizes = {row["outcome"]: row.get("persons") for row in self.published.kept}
         release = self.asides[number, name] = Release(self.name, worth=self.releases[number].worth)
         # Outcomes with other people than the first's could be set against it.
         release.hidden = people is None or sizes.get(whole.outcome) != next(iter(sizes.values()))
