@@ -22,7 +22,7 @@ class Accounts:
     def __init__(self, published: Published, finest: FinestCells, min_count: int) -> None:
         self._published, self._finest, self._min_count = published, finest, min_count
         # A table's "spells" are its rows, not people.
-        self._rows_are_people = published.run["design"] in ("cohort", "records")
+        self._rows_are_people = published.run["design"] != "grouped"
         # What the flow says was kept is a total of every other table, by outcome and column.
         self.releases: dict[tuple[str, str], Release] = {}
         for row in published.kept:
@@ -85,6 +85,7 @@ class Accounts:
         few_people = (
             any(column != "events" for _, column in gone)
             or self._any_small(everyone)
+            or (self._published.run["design"] == "cases" and (bool(gone) or self._leaves_few_cases(everyone)))
             or any(
                 is_small((row[n] or 0) - (row["events"] or 0), self._min_count) for row in kept.values() for n in sizes
             )
@@ -100,6 +101,12 @@ class Accounts:
             if row["step"] == "kept":
                 mask.hide([number], [*sizes * few_people, *["events"] * ((row["outcome"], "events") in gone)])
         return mask
+
+    def _leaves_few_cases(self, everyone: Sequence[float]) -> bool:
+        """The rows of a file of cases are the total of all its outcomes, and of the cases in none."""
+        outcomes = self._finest.things[EVENTS]
+        counted = sum(counts.sum() for name, counts in outcomes.counts.items() if name not in outcomes.parts)
+        return any(is_small(rows - counted, self._min_count) for rows in everyone if rows is not None)
 
     def _is_telling(self, step: Mapping[str, Row], sizes: Sequence[str]) -> bool:
         """A count is small, or so are the people without the event, or the events left of a whole."""
