@@ -83,7 +83,7 @@ class AnalysisData(Protocol):
         """In a cohort, `by` and `scale` for each band in which nobody of that group spends more than a day."""
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
-        """A [records] study's rows: one column for each variable, `_row`, and `_case` (1 or 0)."""
+        """The rows of [records]: a column for each variable, `_row`, `_case` (1 or 0), and a measurement's `_value`."""
 
     def keep_private(self, query: Sql) -> str:
         """Write person-level rows to this analysis's file in the private working area, and give its path."""
@@ -123,6 +123,8 @@ class Analysis(Section):
     reads_rows: ClassVar[bool] = False
     # True when person-level rows leave the engine, which a cluster's data may not.
     fetches_rows: ClassVar[bool] = False
+    # True when its outcomes are measurements, which no other kind takes.
+    takes_measurements: ClassVar[bool] = False
     # Every table it can write, after the analysis's name: "" is the main one, then "_tests", "_fit"...
     suffixes: ClassVar[tuple[str, ...]] = ("",)
     # Its columns, beyond the variables, the shared ones and limits: see `declaring.py`. Text alone is the
@@ -168,7 +170,8 @@ class Analysis(Section):
         return self.method(outline) + (f" The reference population was '{self.reference}'." if self.reference else "")
 
     def chosen_outcomes(self, outline: Outline) -> tuple[str, ...]:
-        return self.outcomes or (outline.with_expected if self.needs_expected() else outline.outcomes)
+        names = outline.with_expected if self.needs_expected() else outline.outcomes
+        return self.outcomes or tuple(name for name in names if (name in outline.measured) == self.takes_measurements)
 
     def all_problems(self, outline: Outline) -> list[Problem]:
         # Cases over a population become the same cells as a grouped table.
@@ -181,6 +184,8 @@ class Analysis(Section):
 
     def _outcome_problems(self, outline: Outline) -> Iterator[Problem]:
         add_rates = "Give its rates in [reference], or its expected counts in [grouped]."
+        add_value = 'Give the measurement under [outcomes], such as weight = { value = "grams" }.'
+        add_condition = "Use 'linear', or an outcome that is a condition."
         named = self.outcomes or ()
         if self.outcomes == () or len(set(named)) < len(named):
             yield Problem("the list is empty or has a repeat", "Name each outcome once.", place="outcomes")
@@ -189,8 +194,18 @@ class Analysis(Section):
                 yield Problem(f"there is no outcome '{name}'", suggestion(name, outline.outcomes), place="outcomes")
             elif self.needs_expected() and name not in outline.with_expected:
                 yield Problem(f"the outcome '{name}' has no expected counts", add_rates, place="outcomes")
-        if not named and self.needs_expected() and not outline.with_expected:
+            elif self.takes_measurements and name not in outline.measured:
+                yield Problem(f"the outcome '{name}' has no `value`", add_value, place="outcomes")
+            elif name in outline.measured and not self.takes_measurements:
+                yield Problem(f"the outcome '{name}' is a measurement", add_condition, place="outcomes")
+        if named:
+            return
+        if self.needs_expected() and not outline.with_expected:
             yield Problem("no outcome has expected counts", add_rates, place="kind")
+        elif self.takes_measurements and not outline.measured:
+            yield Problem("no outcome has a `value`", add_value, place="kind")
+        elif outline.measured == outline.outcomes != () and not self.takes_measurements:
+            yield Problem("every outcome is a measurement", add_condition, place="kind")
 
     def _totals_problems(self) -> Iterator[Problem]:
         if self.totals and "by" not in type(self).model_fields:

@@ -32,7 +32,7 @@ def person_years_problems(outline: Outline) -> Iterator[Problem]:
 
 
 def trials_problems(outline: Outline) -> Iterator[Problem]:
-    if outline.design == "grouped":
+    if outline.design != "records" and not outline.has_trials:
         yield Problem("this analysis needs each count's total", "Give `trials` in [grouped].", place="kind")
 
 

@@ -64,3 +64,7 @@ class Outline:
     # True when a source is a cluster's own table, whose person-level rows may not leave it.
     on_cluster: bool = False
     clock: Clock = DECIMAL
+    # True when a grouped table gives each count's total, which its cells then have as `records`.
+    has_trials: bool = False
+    # Outcomes of [records] that are a number. Their cases are the records in which it is known.
+    measured: tuple[str, ...] = ()

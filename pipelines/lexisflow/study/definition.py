@@ -181,6 +181,8 @@ class Study(Section):
             has_person_years=bool(self.cohort or self.cases or (self.grouped and self.grouped.person_years)),
             on_cluster=any(source.on_cluster for source in self.sources().values()),
             has_reference=self.reference is not None,
+            has_trials=bool(self.grouped and self.grouped.trials),
+            measured=tuple(name for name, outcome in self.outcomes.items() if outcome.value),
             has_population=bool(self.reference and self.reference.population),
             population_match=tuple(self.population.match) if self.population else None,
         )

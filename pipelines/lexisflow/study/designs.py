@@ -39,6 +39,8 @@ class Grouped(MainTable):
     """Counts that are already tabulated."""
 
     person_years: Expr | None = None
+    trials: Expr | None = None
+    """The total that each row's counts are out of, for prevalence and logistic."""
     age: Expr | None = None
     """A band's lower bound, or a label such as 40-44."""
     period: Expr | None = None

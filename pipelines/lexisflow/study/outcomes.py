@@ -55,6 +55,9 @@ class Events(Linked):
 
 
 class Outcome(Events):
+    value: Expr | None = None
+    """For [records]: a measurement, which `linear` models, in place of a condition."""
+
     @model_validator(mode="after")
     def _says_what_happens(self) -> Self:
         if self.date is None and self.when is None:
@@ -63,6 +66,10 @@ class Outcome(Events):
 
 
 def _outcome_table(value: Any) -> Any:
+    if isinstance(value, dict) and isinstance(value.get("value"), str):
+        if "when" in value:
+            raise Invalid("an outcome is a condition or a measurement", "Give `when` or `value`.")
+        return {**value, "when": f"({value['value']}\n) is not null"}
     return value if isinstance(value, dict | Outcome) else {"when": value}
 
 

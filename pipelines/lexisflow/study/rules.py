@@ -78,6 +78,9 @@ def _outcome_problems(study: Study) -> Iterator[Problem]:
     if len(study.events) > MOST_OUTCOMES:
         yield Problem(f"there are more than {MOST_OUTCOMES:,} outcomes", "Split the study.", place="[outcomes]")
     yield from _repeats("outcome", [*study.outcomes, *(study.code_map.parts if study.causes else ())])
+    for name in () if study.records else study.outline.measured:
+        remedy = "Use [records], or give a condition."
+        yield Problem(f"[{study.design}] data has no measured outcomes", remedy, place=f"[outcomes] {name}")
     if "outcome" in study.events:
         yield Problem("'outcome' is the name of a result column", "Rename it.", place="[outcomes] outcome")
 
@@ -153,7 +156,7 @@ def _tabulated_problems(study: Study) -> Iterator[Problem]:
     for table in (table for table in unusable if getattr(study, table)):
         yield Problem(f"[{design}] data has no follow-up to apply this to", "Remove it.", place=f"[{table}]")
     for name, outcome in study.outcomes.items():
-        if outcome.model_fields_set != {"when"}:
+        if outcome.model_fields_set - {"value"} != {"when"}:
             remedy = "Give one expression: a count for [grouped], a condition for [records]."
             yield Problem(f"[{design}] data has no dated or limited outcomes", remedy, place=f"[outcomes] {name}")
     if not grouped:
@@ -197,7 +200,7 @@ def _name_problems(study: Study) -> Iterator[Problem]:
     means = [variable.mean for variable in variables.values() if variable.mean]
     expected = [f"expected_{name}" for name in study.references]
     yield from _repeats("column", [*study.covariates, *study.scales, *axes, *study.exposures, *means, *expected])
-    taken = _ALWAYS_TAKEN | ({"records"} if study.records else set())
+    taken = _ALWAYS_TAKEN | ({"records"} if study.records or study.outline.has_trials else set())
     yield from (_taken(variable) for name, variable in variables.items() if name.lower() in taken)
     for analysis in study.analyses.values():
         columns = {*COMMON_COLUMNS, *analysis.columns}

@@ -41,7 +41,9 @@ def _of_main_table(study: Study) -> Iterator[Use]:
     source, table = study.main.source, f"[{study.design}] "
     yield from _keys(table, source, study.main, where="condition", id="id", birth="time", entry="time")
     yield from _keys(table, source, study.main, exit="time", age="band", period="band")
-    yield from _keys(table, source, study.main, person_years="number", expected="number", outcome="value")
+    yield from _keys(
+        table, source, study.main, person_years="number", trials="number", expected="number", outcome="value"
+    )
     for name, covariate in study.covariates.items():
         yield Use(f"[covariates] {name}", source, covariate.value, "value")
     for name, scale in study.scales.items():
@@ -52,6 +54,7 @@ def _of_main_table(study: Study) -> Iterator[Use]:
             source,
             events,
             only="condition",
+            value="number",
         )
 
 

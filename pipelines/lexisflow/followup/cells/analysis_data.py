@@ -16,6 +16,7 @@ from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.cases.population import population_frame
 from lexisflow.followup.cells import fit_rows
 from lexisflow.followup.cells.person_time import (
+    count_sum,
     exact_sum,
     expected_column,
     named_cells,
@@ -69,11 +70,12 @@ class StudyData:
             for variable in self.outline.variables.values()
             if (mean := variable.mean)
         }
+        totals = {"records": count_sum(self._workspace, PERSON_TIME, "records")} if self.outline.has_trials else {}
         cells: exp.Expr = table(PERSON_TIME)
         if self._study.reference_name:
             query = fragment("select * replace ($x as expected) from cells", x=column(expected_column(self._study)))
             cells = query.from_(cells).subquery("against")
-        return self._summed(cells, outcomes, by, **means)
+        return self._summed(cells, outcomes, by, **means, **totals)
 
     def rated_cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         return self._summed(self._named("rated_cells", *_REFERENCE_CELL), outcomes, [*by, *_REFERENCE_CELL])

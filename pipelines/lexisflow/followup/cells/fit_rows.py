@@ -90,6 +90,8 @@ def _with_mean(query: exp.Select, study: Study, axis: Axis) -> exp.Select:
 def records(splicer: Splicer, outcome: str, variables: Sequence[str]) -> exp.Query:
     """See AnalysisData.records."""
     columns = {name: splicer.get(f"[covariates] {name}") for name in variables}
+    if outcome in splicer.study.outline.measured:
+        columns["_value"] = splicer.get(f"[outcomes] {outcome}.value")
     case = fragment("case when $case then 1 else 0 end", case=splicer.get(f"[outcomes] {outcome}.when"))
     rows = splicer.select(None, _row=exp.column("_row"), _case=case, **columns)
     return rows.where(splicer.get("[records] where", "true"))

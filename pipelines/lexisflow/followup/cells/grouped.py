@@ -59,14 +59,16 @@ class GroupedTable:
                     "person_years": self.rows.get("person_years", np.nan),
                     "observed": self.rows[f"observed.{outcome}"],
                     "given_expected": self.rows.get(f"expected.{outcome}", np.nan),
+                    **({"records": self.rows["trials"]} if "trials" in self.rows else {}),
                 }
             )
             for number, outcome in enumerate(self.study.events)
         ]
         cells = pd.concat(parts, ignore_index=True)
-        counts = cells["observed"].dropna()
-        if (counts == counts.round()).all() and np.isfinite(counts).all():
-            cells["observed"] = cells["observed"].astype("Int64")
+        for counted_column in cells.columns.intersection(["observed", "records"]):
+            counts = cells[counted_column].dropna()
+            if (counts == counts.round()).all() and np.isfinite(counts).all():
+                cells[counted_column] = cells[counted_column].astype("Int64")
         self.workspace.db.put(name, cells)
         return Built(warnings=warnings, details={"bands": self.bands})
 
@@ -145,13 +147,19 @@ class GroupedTable:
             invalid |= rows[axis].isna() & ~(unaged & (axis == "age"))
         if "person_years" in rows:
             invalid |= (rows["person_years"] == 0) & (rows.filter(regex=r"^observed\.") > 0).any(axis=1) & ~unaged
+        cause = _INVALID
+        if "trials" in rows:
+            most = rows.filter(regex=r"^observed\.").max(axis=1)
+            invalid |= (beyond := ~(np.isfinite(rows["trials"]) & (rows["trials"] >= most.fillna(0))))
+            if (beyond & (self.step == "kept")).any():
+                cause = f"there are more events than trials, the trials are missing, {_INVALID}"
         self._remove(invalid, "invalid")
         if not (faulty := sorted(rows.loc[self.step == "invalid", "_row"].tolist())):
             return ()
         if self.grouped.on_invalid == "exclude":
             return (f"Set aside as invalid: {counted(len(faulty), 'row')}.",)
         remedy = 'Correct them, or set on_invalid = "exclude" in [grouped] to set them aside.'
-        raise StudyError(row_problem(self.plan, self.workspace, None, faulty, len(faulty), _INVALID, remedy))
+        raise StudyError(row_problem(self.plan, self.workspace, None, faulty, len(faulty), cause, remedy))
 
     def _place_on(self, axis: str) -> None:
         labels = self.rows[axis]

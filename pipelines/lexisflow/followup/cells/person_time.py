@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from math import ceil, log10
-from typing import Any
+from typing import Any, cast
 
 from sqlglot import exp
 
@@ -95,24 +95,32 @@ def named_cells(cells: str, variables: list[Variable]) -> exp.Select:
     return query.select(*(variable_column(v).as_(v.name, quoted=True) for v in variables), copy=False)
 
 
-def sums(workspace: Workspace | None, cells: str) -> dict[str, exp.Expr]:
+def count_sum(workspace: Workspace | None, cells: str, name: str) -> exp.Expr:
     """Counts stay integers, unless a grouped table's have fractions."""
-    whole = workspace is None or workspace.db.columns(cells)["observed"] == "BIGINT"
-    observed = fragment("cast(sum(observed) as bigint)") if whole else exact_sum("observed")
+    whole = workspace is None or workspace.db.columns(cells)[name] == "BIGINT"
+    return fragment("cast(sum($count) as bigint)", count=exp.column(name)) if whole else exact_sum(name)
+
+
+def sums(workspace: Workspace | None, cells: str) -> dict[str, exp.Expr]:
     return {
         "person_years": exact_sum("person_years"),
-        "observed": observed,
+        "observed": count_sum(workspace, cells, "observed"),
         "expected": exact_sum("expected"),
     }
 
 
 def _study_cells(splicer: Splicer) -> exp.Query:
-    return model("study_cells").bind(None, **sums(splicer.workspace, "outcome_cells"))
+    query = cast(exp.Select, model("study_cells").bind(None, **sums(splicer.workspace, "outcome_cells")))
+    if splicer.study.outline.has_trials:
+        query = query.select(count_sum(splicer.workspace, "outcome_cells", "records").as_("records"))
+    return query
 
 
 def _person_time(study: Study) -> exp.Query:
     variables = tabulated(study)
     query = named_cells("study_cells", variables).select("cells.person_years", "cells.observed", "cells.expected")
+    if study.outline.has_trials:
+        query = query.select("cells.records")
 
     def beside(query: exp.Select, name: str, alias: str) -> exp.Select:
         keys = ("outcome_id", "cell_key", *GRID_SCALES)
