@@ -96,3 +96,4 @@ def test_a_state_and_its_clock_compare_each_band_with_all_unexposed_time(tmp_pat
     assert ratios("both") == pytest.approx({"drug=yes": first / unexposed, "since=2": later / first})
     assert ratios("line")["since"] == pytest.approx((later / first) ** 0.5)
     assert not done.warnings
+    assert "only where since is in the band from 0" in done.workspace.built["results.both"].doubts[0][1]

@@ -42,8 +42,9 @@ class FrameData:
     def warn(self, message):
         self.warnings.append(message)
 
-    def doubt(self, outcome, doubt, warning):
-        self.warn(warning)
+    def doubt(self, outcome, doubt, warning=""):
+        if warning:
+            self.warn(warning)
 
 
 def _run(analysis, data):

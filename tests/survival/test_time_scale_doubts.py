@@ -8,8 +8,13 @@ from tests.report.publishing import publish_study
 
 STUDY = """
 cohort = { source = "people.csv", birth = "born", entry = "entered", exit = "ended" }
-covariates = { arm = "arm", site = "site", age_at_entry = "round(entered - born)", weight = "weight" }
 outcomes = { relapse = "cause = 1", death = "cause = 2" }
+[covariates]
+arm = "arm"
+site = "site"
+age_at_entry = "round(entered - born)"
+year = "floor(entered) - 2000"
+weight = "weight"
 [scales]
 age = { breaks = { from = 15, to = 90, by = 5 } }
 period = { breaks = { from = 1990, to = 2020, by = 5 } }
@@ -19,6 +24,7 @@ followup = { breaks = { from = 0, to = 10, by = 2 } }
 three = { kind = "poisson", outcomes = "death", formula = "age + period + birth_cohort" }
 three_on_age = { kind = "cox", outcomes = "death", scale = "age", formula = "period + birth_cohort" }
 three_from_entry = { kind = "poisson", outcomes = "death", formula = "age + followup + age_at_entry" }
+three_coarse = { kind = "poisson", outcomes = "death", formula = "C(period) + C(followup) + year" }
 two = { kind = "poisson", outcomes = "death", formula = "age + period + weight" }
 thin = { kind = "fine_gray", scale = "age", formula = "site" }
 later = { kind = "fine_gray", scale = "age", formula = "site", start = 50 }
@@ -62,7 +68,7 @@ def warned_of(frames, name):
 
 
 def test_two_time_scales_and_their_difference(handed, frames):
-    assert warned_of(frames, "age_period_cohort") == {"three", "three_on_age", "three_from_entry"}
+    assert warned_of(frames, "age_period_cohort") == {"three", "three_on_age", "three_from_entry", "three_coarse"}
     assert "the split of the trend between them" in handed.text("analysis-three")
 
 

@@ -94,8 +94,9 @@ class AnalysisData(Protocol):
     def warn(self, message: str) -> None:
         """Shown in the terminal and the report, and kept in audit.warnings. Never a person-level value."""
 
-    def doubt(self, outcome: str | None, doubt: str, warning: str) -> None:
-        """Warn, and end the report's sentence on this outcome (None for all) with `doubt`, itself a sentence."""
+    def doubt(self, outcome: str | None, doubt: str, warning: str = "") -> None:
+        """End the report's sentence on this outcome (None for all) with `doubt`, itself a sentence, and give the
+        `warning` if there is one."""
 
 
 def _totals_only_with_by(schema: dict[str, Any]) -> None:

@@ -1,12 +1,17 @@
 """Reasons to distrust an estimate. Each is both a warning and the end of the report's sentence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from lexisflow.analyses.base import Analysis, AnalysisData
+from lexisflow.analyses.cells.levels import row_names
 from lexisflow.core.cautions import caution
 from lexisflow.core.errors import listing
 from lexisflow.engines.models import model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Doubt:
         warning = self.warning(listing((f"{name} ({text})" if text else name for name, text in evidence.items()), 5))
         for outcome in evidence:
             data.doubt(outcome, self.sentence, warning)
+
+    def cast_on_rows(self, data: AnalysisData, rows: "pd.DataFrame", by: Sequence[str]) -> None:
+        """One warning that names these rows of a result."""
+        for outcome in rows["outcome"].unique():
+            data.doubt(outcome, self.sentence, self.warning(row_names(rows, by)))
 
 
 REPEATED_EVENTS = Doubt(

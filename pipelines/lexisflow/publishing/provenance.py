@@ -181,9 +181,9 @@ def _doubts(record: RunRecord) -> SmallTable:
         (name, outcome, doubt)
         for name, result in record.results.items()
         for outcome, doubt, warning in result.built.doubts
-        if warning in result.built.warnings
+        if not warning or warning in result.built.warnings
     )
-    return SmallTable("audit.doubts", "The warnings that put an estimate in doubt.", columns, list(rows))
+    return SmallTable("audit.doubts", "What puts an estimate in doubt.", columns, list(rows))
 
 
 def _steps(record: RunRecord) -> SmallTable:

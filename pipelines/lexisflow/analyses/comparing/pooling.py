@@ -14,6 +14,7 @@ from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import estimate_columns, group_numbers, warn_of_notes
 from lexisflow.analyses.cells.levels import undivided
 from lexisflow.analyses.comparing import crosstabs as tabs
+from lexisflow.analyses.comparing.confounding import remark_on_age
 from lexisflow.analyses.comparing.keys import Comparison
 from lexisflow.analyses.doubts import Doubt
 
@@ -110,6 +111,8 @@ class Pooling:
                 SAMPLED_BY_OUTCOME.cast(data, [table.outcome])
         result = pooled.frame()
         warn_of_notes(data, result, [exposure])
+        if self.measure is RATE:
+            remark_on_age(data, analysis, result)
         return result, tabs.tests_frame(tests, cautions), crude.frame(), strata.frame()
 
     def _compare(

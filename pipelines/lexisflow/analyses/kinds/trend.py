@@ -81,10 +81,13 @@ class Trend(Standardized):
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
+        from lexisflow.analyses.cells.slivers import fold_slivers
         from lexisflow.analyses.standardizing.direct import Standardizing
         from lexisflow.analyses.trends.segments import trend_tables
 
-        work = Standardizing(data, self.chosen_outcomes(data.outline), [*self.by, "period"], (), "gamma")
+        outcomes, by = self.chosen_outcomes(data.outline), [*self.by, "period"]
+        cells = fold_slivers(data, data.cells(outcomes, [*by, "age"]), ["period"], self.by)
+        work = Standardizing(data, outcomes, by, (), "gamma", cells)
         rates, _ = work.rates(self, comparable_across=("period",))
         tables = trend_tables(data, rates, self.by, self.joinpoints)
         return {suffix: ResultTable(tables[suffix], text) for suffix, text in _DESCRIPTIONS.items()}

@@ -1,11 +1,12 @@
 """Formulas that fit without complaint, and mean something other than what was meant."""
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Sequence
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
 
-from epi_udfs.regression.design import Design
+from epi_udfs.regression.design import Design, Predictor
 from epi_udfs.regression.formula import Formula
 from lexisflow.analyses.cells.levels import level_text, missing_code
 from lexisflow.analyses.doubts import Doubt
@@ -13,8 +14,9 @@ from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
 
 _MOST_CODES = 6
-# Wide and open bands blur a difference of two time scales, but not below this correlation with its true value.
-_SAME_TREND = 0.9
+# Where two scales' bands are so wide that their difference follows a variable less closely, it proves nothing.
+_LEAST_CORRELATION = 0.5
+_WIDEST_ROUNDING = 10
 _SEVERAL_TERMS, _EVENTS_PER_TERM = 5, 3
 
 FEW_EVENTS = Doubt(
@@ -74,18 +76,33 @@ def _scales_and_their_difference(outline: Outline, design: Design, scale: str | 
     classic = ("age", "period", "birth_cohort")
     if set(classic) <= {*design.predictors, scale}:
         return classic
-    clocks, fixed = {}, {}
-    for name, predictor in design.predictors.items():
-        variable = outline.variables.get(name)
-        values = predictor.numbers
-        if values is None and predictor.codes is not None and variable and variable.banded:
-            values = np.array([float(level) for level in predictor.levels])[predictor.codes]
-        if variable and values is not None and np.isfinite(values).all() and np.ptp(values):
-            (clocks if variable.role == "scale" else fixed)[name] = values
-    for first, second in combinations(clocks, 2):
-        gap = clocks[first] - clocks[second]
-        for name, values in fixed.items() if np.ptp(gap) else ():
-            # Both are in years, so a true difference has a slope of 1 as well.
-            if abs(np.corrcoef(gap, values)[0, 1]) > _SAME_TREND and 0.67 < values.std() / gap.std() < 1.5:
+    numbers = {name: _numbers(predictor) for name, predictor in design.predictors.items() if name in outline.variables}
+    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).all() and np.ptp(values)}
+    bands = {
+        name: _band_ends(outline.variables[name].breaks, values)
+        for name, values in numbers.items()
+        if outline.variables[name].role == "scale" and outline.variables[name].breaks
+    }
+    others = {name: values for name, values in numbers.items() if outline.variables[name].role == "covariate"}
+    for first, second in permutations(bands, 2):
+        gap = numbers[first] - numbers[second]
+        least, most = bands[first][0] - bands[second][1], bands[first][1] - bands[second][0]
+        for name, values in others.items() if np.ptp(gap) else ():
+            steps = np.diff(np.unique(values))
+            # On every row it lies between the least and the most that the bands allow, but for a shift and rounding.
+            fits = np.max(least - values) <= np.min(most - values) + np.clip(steps.min(), 1, _WIDEST_ROUNDING)
+            if len(steps) > 1 and fits and np.corrcoef(gap, values)[0, 1] > _LEAST_CORRELATION:
                 return first, second, name
     return ()
+
+
+def _numbers(predictor: Predictor) -> np.ndarray:
+    """Its values, also where the formula has its levels. NaN for text."""
+    if predictor.numbers is not None:
+        return predictor.numbers
+    return np.asarray(pd.to_numeric(list(predictor.levels), errors="coerce"), dtype=float)[predictor.codes]
+
+
+def _band_ends(breaks: Sequence[float], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ends, band = np.array([-np.inf, *breaks, np.inf]), np.searchsorted(breaks, values, "right")
+    return ends[band], ends[band + 1]

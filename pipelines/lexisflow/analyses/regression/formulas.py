@@ -136,6 +136,8 @@ class FormulaAnalysis(Analysis):
         for name in formula.variables:
             apart = _unexposed_have_a_term(data, formula, rows, name)
             predictors[name] = _predictor(data, formula, rows[name], events, self.baseline.get(name), apart)
+            if own and apart and "-inf" not in predictors[name].levels:
+                data.doubt(None, _at_first(name, predictors[name]))
             if own and name in self.baseline and predictors[name].codes is None:
                 cause = f"'{name}' is linear in the formula, so it has no baseline"
                 remedy = f"Write C({name}) to compare its levels, or remove its baseline."
@@ -172,6 +174,11 @@ def _unexposed_have_a_term(data: AnalysisData, formula: "Formula", rows: "pd.Dat
         for values in [rows[other.label]]
         if other.kind == "C" or not _is_number(values)
     )
+
+
+def _at_first(name: str, predictor: "Predictor") -> str:
+    where = f"is in the band from {predictor.levels[predictor.baseline]}" if predictor.numbers is None else "is 0"
+    return f"The exposed are compared with the unexposed only where {name} {where}."
 
 
 def _is_number(values: "pd.Series") -> bool:

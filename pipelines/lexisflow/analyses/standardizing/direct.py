@@ -129,8 +129,12 @@ class Standardizing:
             table = table.assign(**estimate_columns("cmf", [per_unit(each, reference) for each in rate]))
         table["note"] = notes(self._reasons(sums, weights))
         warn_of_notes(self.data, table, self.by, quiet=[NO_EVENTS, EMPTY_BANDS])
-        self._doubt(EMPTY, table[table["note"] == EMPTY_BANDS])
-        self._doubt(THIN, table[_is_thin(sums, weights, rate.value / self.correction) & (table["note"] != EMPTY_BANDS)])
+        EMPTY.cast_on_rows(self.data, table[table["note"] == EMPTY_BANDS], self.by)
+        THIN.cast_on_rows(
+            self.data,
+            table[_is_thin(sums, weights, rate.value / self.correction) & (table["note"] != EMPTY_BANDS)],
+            self.by,
+        )
         return table, weighted
 
     def cumulative(self, bands: Sequence[WeightedBand], *, keep_end: bool) -> pd.DataFrame:
@@ -209,10 +213,6 @@ class Standardizing:
         present = self._of_outcome(sums.years.reshape(shape).sum(axis=0)) > 0
         weights = np.array([band.weight for band in sums.bands], dtype=float)
         return (weights[:, None, None] * share(present, present.sum(axis=0))).reshape(sums.years.shape)
-
-    def _doubt(self, doubt: Doubt, rows: pd.DataFrame) -> None:
-        for outcome in rows["outcome"].unique():
-            self.data.doubt(outcome, doubt.sentence, doubt.warning(levels.row_names(rows, self.by)))
 
     def _totals(self, sums: ByBand) -> pd.DataFrame:
         window = Span(*self.data.variable("age").window)

@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from epi_udfs.survival.risk_sets import RiskSets
 from lexisflow.analyses.base import AnalysisData
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import ConditionalCurve, OnScale
 from lexisflow.analyses.survival.times import Axis, Schedule, schedule
@@ -87,8 +88,7 @@ def warn_of_competition(data: AnalysisData, analysis: OnScale, outcome: str) -> 
         query = model("competing_events").bind({"alone": alone, "together": together})
         ((events, ending),) = data.engine.rows(query)
         if events and events == ending:
-            data.warn(
-                f"{outcome}: '{analysis.kind}' treats the competing outcome {other} as censoring, "
-                f"so 1 - survival overstates the risk of {outcome}. Use 'cumulative_incidence' for that risk."
-            )
+            cause = f"the curve treats the competing outcome {other} as censoring, so 1 - survival overstates the risk"
+            remedy = f"For that risk, use 'cumulative_incidence' in place of '{analysis.kind}'."
+            Doubt("competing_risks", cause, remedy).cast(data, [outcome])
             return

@@ -12,7 +12,8 @@ from epi_udfs.survival.rank_tests import stratified_log_rank
 from epi_udfs.survival.risk_sets import RiskSets, running_total
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import group_numbers, notes
-from lexisflow.analyses.cells.levels import drop_missing, row_names
+from lexisflow.analyses.cells.levels import drop_missing
+from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.survival.counting import Counted
 from lexisflow.analyses.survival.keys import CurveAnalysis
 from lexisflow.core import limits
@@ -22,6 +23,11 @@ AFTER_FOLLOW_UP = "after the end of follow-up"
 IS_ZERO = "the estimate is 0, so it has no limits"
 # An event among fewer than this many moves a curve by over a tenth.
 _FEW_AT_RISK = 10
+_THIN = Doubt(
+    "thin_risk_set",
+    "few or none are at risk at a time before others enter, and the later curve depends on that",
+    "Set `start` to a later time.",
+)
 
 
 def labelled(outcome: str, groups: pd.DataFrame, by: Sequence[str], rows_each: int = 1) -> pd.DataFrame:
@@ -99,10 +105,7 @@ def warn_of_thin_risk_sets(data: AnalysisData, outcome: str, counted: Counted, b
         data.warn(f"{outcome}: nobody is at risk on this scale, so there is no curve.")
     thin = np.array([_is_thin(sets) for sets in counted.sets], dtype=bool)
     if thin.any():
-        data.warn(
-            f"{row_names(labelled(outcome, counted.groups[thin], by), by)}: few or none are at risk at a "
-            "time before others enter, and the later curve depends on that. Set `start` to a later time."
-        )
+        _THIN.cast_on_rows(data, labelled(outcome, counted.groups[thin], by), by)
 
 
 def _is_thin(sets: RiskSets) -> bool:

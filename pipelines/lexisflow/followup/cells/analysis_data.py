@@ -141,8 +141,9 @@ class StudyData:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def doubt(self, outcome: str | None, doubt: str, warning: str) -> None:
-        self.warn(warning)
+    def doubt(self, outcome: str | None, doubt: str, warning: str = "") -> None:
+        if warning:
+            self.warn(warning)
         self.doubts.append((outcome, doubt, warning))
 
     def _named(self, cells: str, *further: str) -> exp.Expr:
