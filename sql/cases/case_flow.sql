@@ -25,7 +25,9 @@ for_groups as (
 entries as (
     select outcome_id, step, spells, person_years, 0 as observed from outcomes cross join for_all
     union all
-    select outcome_id, step, spells, person_years, 0 from outcomes inner join for_groups using (risk_group)
+    select outcome_id, step, spells, person_years, 0
+    from outcomes
+    inner join for_groups on outcomes.risk_group = for_groups.risk_group
     union all
     select outcome_id, 'read', 0, 0, events from case_outcomes where outcome_id is not null
     union all

@@ -22,7 +22,13 @@ entries as (
 )
 
 select
-    entries.* exclude (events),
+    stratum,
+    included,
+    invalid,
+    in_window,
+    age,
+    year,
+    entries.outcome_id,
     outcomes.risk_group,
     0 as spells,
     fsum(entries.events) as events,

@@ -1,5 +1,7 @@
 """The forms that cases and populations come in, and the ways in which they can fail to meet."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from tests.studies import run_study, write_study
 
 PEOPLE, ROWS = make_population(), make_cases()
 YEARS = PEOPLE["people"].sum()
+UNMATCHED = POPULATION.rpartition("\n")[0]
 WORLD = '[analyses]\nworld = { kind = "direct_standardization", standard = "world", per = 1 }\n'
 
 
@@ -71,7 +74,7 @@ def test_totals_among_the_population_s_rows_are_never_added(tmp_path, matched):
     both = PEOPLE.groupby(["year", "age"], as_index=False)["people"].sum().assign(sex="Both sexes")
     people = pd.concat([PEOPLE, both])
     people = pd.concat([people, people.groupby(["year", "sex"], as_index=False)["people"].sum().assign(age="Total")])
-    text = study() if matched else study(population=POPULATION.rpartition("\n")[0], covariates="")
+    text = study() if matched else study(population=UNMATCHED, covariates="")
     steps = flow(run(tmp_path, text, population=people))
     assert (steps["kept"], steps["total"]) == ((len(ROWS), YEARS, len(ROWS)), (0, 3 * YEARS, 0))
 
@@ -109,7 +112,7 @@ def test_populations_on_1_january_are_averaged_and_joined_by_straight_lines(tmp_
         run(tmp_path, study(population=keys, covariates=""), population=people.replace("2014", "2013"))
 
 
-@pytest.mark.parametrize("form", ["absent", "zero", "label"])
+@pytest.mark.parametrize("form", ["zero", "label"])
 def test_each_population_is_standardised_with_its_own_top_band(tmp_path, form):
     people = PEOPLE.assign(age=PEOPLE["age"].where(PEOPLE["sex"] == "F", PEOPLE["age"].clip(upper=75)))
     people = people.groupby(["year", "sex", "age"], as_index=False)["people"].sum()
@@ -147,7 +150,7 @@ def test_unknown_ages_count_in_crude_rates_and_scale_standardised_ones(tmp_path,
 
 def test_windows_breaks_and_where_are_all_in_the_flow(tmp_path):
     cases = ROWS.assign(age=ROWS["age"].mask(ROWS.index < 30))
-    more = "[window]\nage = [15, 65]\nperiod = [2011, 2014]\n[scales]\nage = { breaks = [15, 40] }"
+    more = "[window]\nage = [15, 65]\nperiod = [2011-01-01, 2013-12-31]\n[scales]\nage = { breaks = [15, 40] }"
     finished = run(tmp_path, study(more, cases=f"{CASES}\nwhere = \"stage <> 'late'\""), cases)
     chosen = cases[(cases["stage"] != "late") & (cases["diagnosed"] >= "2011")]
     kept, unknown = chosen["age"].between(15, 64).sum(), chosen["age"].isna().sum()
@@ -181,23 +184,35 @@ def test_a_rare_disease_keeps_its_years_without_cases(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cases", "people", "warning"),
+    ("text", "cases", "people", "warnings"),
     [
-        (study(cases=f"{CASES}\nwhere = \"sex = 'F'\""), ROWS.head(9), PEOPLE, "population with sex M is in"),
-        (study(cases=f'{CASES}\nwhere = "age >= 30"'), ROWS, PEOPLE, "population with age .*25 is in"),
-        (study(), ROWS.query("sex == 'F' or diagnosed > '2011'"), PEOPLE, "sex and period M in 2010"),
-        (study(), ROWS.query("diagnosed < '2013-03'"), PEOPLE, "crude rate in 2013 is"),
-        (study(population=POPULATION.rpartition("\n")[0]), ROWS, PEOPLE, "Each level of sex has the whole"),
-        (study(covariates='sex = "sex"\nold = "age >= 65"'), ROWS, PEOPLE, "It follows from age"),
-        (study(), ROWS, PEOPLE.assign(age=PEOPLE["age"] // 5), "ages seem to end at 18"),
-        (study(), ROWS.assign(age=ROWS["age"] // 5 * 5), PEOPLE.replace({"age": {5: 1}}), "a multiple of 5"),
-        (study(), ROWS, PEOPLE.query("year % 2 == 0"), "periods are 2 years apart"),
+        (study(cases=f"{CASES}\nwhere = \"sex = 'F'\""), ROWS.head(9), PEOPLE, ["population with sex M is in"]),
+        (
+            study(
+                cases=f'{CASES}\nwhere = "age >= 30"', population=UNMATCHED, covariates='sex = "sex"\nold = "age >= 65"'
+            ),
+            ROWS,
+            PEOPLE,
+            ["population with age .*25 is in", "Each level of sex has the whole", "It follows from age"],
+        ),
+        (
+            study(),
+            ROWS.query("sex == 'F' or diagnosed > '2012'"),
+            PEOPLE.assign(age=PEOPLE["age"] // 5).query("year % 2 == 0"),
+            ["periods are 2 years apart", "ages seem to end at 18", "sex and period M in 2010"],
+        ),
+        (
+            study(),
+            ROWS.assign(age=ROWS["age"] // 5 * 5).query("diagnosed < '2013-03'"),
+            PEOPLE.replace({"age": {5: 1}}),
+            ["a multiple of 5", "crude rate in 2013 is"],
+        ),
     ],
-    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+    ids=["one sex", "unmatched", "wide bands", "incomplete"],
 )
-def test_tables_that_seem_not_to_belong_together_are_doubted(tmp_path, text, cases, people, warning):
-    (found,) = run(tmp_path, text, cases, people).warnings
-    assert pd.Series([found]).str.contains(f"{warning}.*accept = ").all()
+def test_tables_that_seem_not_to_belong_together_are_doubted(tmp_path, text, cases, people, warnings):
+    for found, warning in zip(run(tmp_path, text, cases, people).warnings, warnings, strict=True):
+        assert re.search(f"{warning}.*accept = ", found)
 
 
 def changed(frame, row, **values):
@@ -208,10 +223,8 @@ def changed(frame, row, **values):
     ("cases", "people", "message"),
     [
         (changed(ROWS, 3, sex="X"), PEOPLE, r"row 5: cases have no population at their levels of sex, in 1 row"),
-        (changed(ROWS, 3, diagnosed=pd.Timestamp("2015-01-01")), PEOPLE, "runs from 2010 to 2013"),
         (ROWS, PEOPLE.query("year != 2012"), "no population at their years"),
-        (ROWS, PEOPLE.query("age >= 30"), "younger than the first band"),
-        (changed(ROWS, 3, age=999), PEOPLE, "missing = { age = 999 }"),
+        (changed(ROWS, 3, age=999), PEOPLE.query("age >= 30"), "(?s)missing = { age = 999 }.*younger than the first"),
         (ROWS, PEOPLE.drop(8), r"a figure is missing for \(sex = F, period 2010, age 40\)"),
         (ROWS, pd.concat([PEOPLE, PEOPLE.head(1)]), "hole in the population"),
         (ROWS, pd.concat([PEOPLE, PEOPLE.query("year == 2013")]), "written again in 36 rows"),

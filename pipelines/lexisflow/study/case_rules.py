@@ -1,12 +1,17 @@
 """Rules that tie [cases] and [population] to the rest of the study file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from lexisflow.core.errors import Problem, in_words, suggestion
 from lexisflow.study.definition import Study
 from lexisflow.study.expressions import columns_in
 
 AXES = ("age", "period")
+
+
+def on_the_calendar(points: Iterable[float]) -> tuple[float, ...]:
+    """Breaks of period for cases. As decimal years, 31 December and 1 January are a day or two from a whole one."""
+    return tuple(round(point, 0) if abs(point - round(point, 0)) < 0.006 else point for point in points)
 
 
 def covariates_read_by(study: Study, condition: str) -> list[str]:

@@ -15,6 +15,7 @@ from lexisflow.followup.cases.strata import same_levels
 from lexisflow.followup.people.causes import add_code_map, coded_columns
 from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
 from lexisflow.followup.people.profiles import fixed_variables
+from lexisflow.study.case_rules import on_the_calendar
 from lexisflow.study.definition import Study
 from lexisflow.study.expressions import bare_column, columns_in
 
@@ -116,7 +117,7 @@ def _case_counts(splicer: Splicer) -> exp.Query:
         weight=splicer.get("[cases] count", "cast(1 as double)"),
         **traits,
     )
-    first, end = map(_double, splicer.study.window.get("period", (-inf, inf)))
+    first, end = map(_double, on_the_calendar(splicer.study.window.get("period", (-inf, inf))))
     query = model("case_counts").bind({"case_rows": rows}, first_year=first, end_year=end)
     assert isinstance(query, exp.Select)
     return query.select(*map(column, traits), copy=False).group_by(*map(column, traits), copy=False)

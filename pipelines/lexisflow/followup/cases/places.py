@@ -13,6 +13,7 @@ from lexisflow.followup.cases.ages import AgeBands
 from lexisflow.followup.cells import given_bands
 from lexisflow.followup.rates.bands import Bounds
 from lexisflow.followup.rates.several import rates_tables, reference_bands
+from lexisflow.study.case_rules import on_the_calendar
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -37,6 +38,11 @@ def _places(
             reference = given_bands.reference_place(study, theirs, axis, (low, high), is_open=high == inf)
             found[low] = reference, "outside_reference" if reference is None else "kept"
     return found
+
+
+def _as_read(bands: Sequence[Bounds], declared: Sequence[float], window: Bounds) -> dict[str, Any]:
+    """The fields of the scale's Variable."""
+    return {"breaks": declared, "window": window} | given_bands.own_bands(bands, declared, window, is_open=False)
 
 
 def _age_places(study: Study, workspace: Workspace) -> Built:
@@ -70,17 +76,17 @@ def _age_places(study: Study, workspace: Workspace) -> Built:
     beyond = workspace.db.value("select bool_or(beyond_last and included and in_window and cases > 0) from case_counts")
     if bands[-1][1] == inf and ages.is_labelled and not beyond and len(tops) == 1:
         bands[-1] = bands[-1][0], ages.apparent_end
-    finest = given_bands.own_bands(bands, declared, ages.window, is_open=False)
-    finest = {"breaks": declared, "window": ages.window} | finest
+    finest = _as_read(bands, declared, ages.window)
     details: dict[str, Any] = {"bands": {"age": finest}}
     if len(tops) > 1 and tops[0] < bands[-1][0]:
-        shared = [point for point in finest["breaks"] if point <= tops[0]]  # type: ignore[attr-defined]
+        shared = [point for point in finest["breaks"] if point <= tops[0]]
         details = {"bands": {"age": finest | {"breaks": shared}}, "own_breaks": finest["breaks"]}
     return Built(warnings=tuple(doubts.of_ages(study, workspace, ages, beyond=bool(beyond))), details=details)
 
 
 def _period_places(study: Study, workspace: Workspace) -> Built:
-    declared, window = _declared(study, "period"), study.window.get("period", (-inf, inf))
+    start, end = on_the_calendar(study.window.get("period", (-inf, inf)))
+    declared, window = on_the_calendar(_declared(study, "period")), (start, end)
     bands = workspace.db.rows(
         "select distinct period, period_end from population_years where person_years is not null order by 1"
     )
@@ -93,9 +99,9 @@ def _period_places(study: Study, workspace: Workspace) -> Built:
     )
     used = [band for band in bands if places[band[0]][1] not in ("window", "no_cases")]
     given_bands.refuse_cuts("period", used, [*window, *declared])
-    has_periods = used and study.population and study.population.period
-    read = {"period": given_bands.own_bands(used, declared, window, is_open=False)} if has_periods else {}
-    return Built(warnings=warnings, details={"bands": read})
+    if not (used and study.population and study.population.period):
+        return Built(warnings=warnings, details={"bands": {}})
+    return Built(warnings=warnings, details={"bands": {"period": _as_read(used, declared, window)}})
 
 
 def add_places(plan: Plan) -> None:
