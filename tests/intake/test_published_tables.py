@@ -209,6 +209,12 @@ def test_hmd_deaths_and_exposures_with_blanks_that_nobody_reaches_and_a_limit_on
     assert "gives the columns year, age, sex, deaths" in study_refusal(tmp_path, COHORT + as_rates)
 
 
+def test_hmd_counts_are_no_rates_even_without_their_title(tmp_path):
+    text, roles = "Year Age Female Male Total\n1990 0 10 20 30\n", {"numbers": ["rate"]}
+    assert "year, age, sex, count" in refusal(load, tmp_path, text, roles).remedy
+    assert "no rates" in load(tmp_path, text, roles, layout="hmd").loaded.warnings[0]
+
+
 def test_a_life_table_for_each_sex_that_gives_probabilities(tmp_path):
     files = {"m": "age,qx\n0,0.1\n1,0.2\n5+,1\n", "f": "age,qx\n0,0.3\n1,0.4\n5+,1\n"}
     keys = 'source = { paths = { M = "m.csv", F = "f.csv" }, paths_to = "sex" }\nper = 1\n'

@@ -7,21 +7,24 @@ from pathlib import Path
 
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.intake.layouts.melting import amended, cell, headings, melted, values_name
+from lexisflow.intake.readers.decoding import TextFile
 from lexisflow.intake.readers.delimited import read_text
 from lexisflow.intake.reading import Reading, Staged
 from lexisflow.intake.source import column_name
 
-_HEADER = re.compile(r"\w+(,\w+)*\\\w+\s*\t")
+_HEADER = re.compile(r'"?\w+(?:,\w+)*\\\w+ *"? *([\t;]|(?<="),)')
 _FLAGS = "'[a-zA-Z@ ]*$'"
 _OPEN = "'Y_OPEN'"
 
 
 def is_eurostat(lines: Sequence[str]) -> bool:
-    return bool(lines and _HEADER.match(lines[0]))
+    return any(map(_HEADER.match, lines))
 
 
 def read_eurostat(reading: Reading, path: Path) -> Staged:
-    staged = read_text(reading.with_keys(delimiter="\t", header_row=1), path, lambda: 0)
+    starts = enumerate(map(_HEADER.match, TextFile(reading, path).lines()), 1)
+    row, delimiter = next(((n, found[1]) for n, found in starts if found), (1, "\t"))
+    staged = read_text(reading.with_keys(delimiter=delimiter, header_row=row), path, lambda: 0)
     first, *across = headings(reading, staged)
     if "\\" not in first or not across:
         raise reading.error(

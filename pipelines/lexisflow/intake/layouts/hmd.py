@@ -12,12 +12,12 @@ from lexisflow.intake.reading import Reading, Staged
 _SEXES = {"female": "Female", "male": "Male"}
 _BY_SEX = {"year", "age", "total", *_SEXES}
 _LIFE_TABLE = {"year", "age", "mx", "qx", "ax"}
-_FIGURES = {"deaths": "deaths", "exposure to risk": "exposure", "population size": "population"}
+_FIGURES = {"death rates": "rate", "deaths": "deaths", "exposure to risk": "exposure", "population size": "population"}
 
 
 def is_hmd(lines: Sequence[str]) -> set[str]:
     """The file's own headings, if it is one."""
-    names = [set(line.lower().split()) for line in lines[:4]]
+    names = [set(re.findall(r"\w+", line.lower())) for line in lines]
     is_titled = len(lines) > 2 and not lines[1].strip()
     return next((each for each in names if each == _BY_SEX or (is_titled and each >= _LIFE_TABLE)), set())
 
@@ -41,18 +41,29 @@ def made_long(reading: Reading, staged: Staged, title: str) -> Staged:
         staged,
         sorted(names - {"total", *_SEXES}, reverse=True),
         ("sex", [literal(sex) for sex in across.values()]),
-        (_figure(reading, title), [cell(name) for name in across]),
+        (_figure(reading, _held(reading, staged, title)), [cell(name) for name in across]),
     )
 
 
-def _figure(reading: Reading, title: str) -> str:
-    held = next((name for words, name in _FIGURES.items() if f", {words}" in title.lower()), "rate")
+def _held(reading: Reading, staged: Staged, title: str) -> str:
+    if named := next((name for words, name in _FIGURES.items() if words in title.lower()), None):
+        return named
+    # The Total of counts is the sum of the sexes, and that of rates lies between them.
+    female, male, total = (f"try_cast({cell(name)} as double)" for name in ("female", "male", "total"))
+    adds_up = reading.db.value(
+        f"""select bool_and(abs({female} + {male} - {total}) < 0.02) from ({staged.query})
+            where {female} > 1 and {male} > 1"""
+    )
+    return "count" if adds_up else "rate"
+
+
+def _figure(reading: Reading, held: str) -> str:
     if held == "rate" or reading.source.values_to or reading.partial or "rate" not in reading.use.columns:
         return values_name(reading, held)
     if reading.source.layout is None:
         return held
     reading.warn(
-        f"its title says that it holds {held}, but the study calls its figures 'rate'. For rates use Mx_1x1.txt; "
+        f"its figures are no rates, but the study calls them 'rate'. For rates use Mx_1x1.txt; "
         f"otherwise call them '{held}', and add the other figure with join = \"Exposures_1x1.txt\" or the like."
     )
     return "rate"

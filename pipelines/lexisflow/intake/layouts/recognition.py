@@ -16,6 +16,7 @@ from lexisflow.intake.words import is_sex
 
 # These make several rows of each row of the file.
 MELTED = ("wide", "side_by_side", "hmd", "eurostat", "who")
+_LINES_TO_TELL_BY = 10
 _OWN_READERS = {"wonder": wonder.read_wonder, "eurostat": eurostat.read_eurostat, "px": px.read_px}
 _RESHAPERS = {"wide": wide.made_long, "side_by_side": side_by_side.made_long, "who": who.made_long}
 
@@ -72,4 +73,4 @@ def in_layout(reading: Reading, path: Path | None, kind: str, read: Callable[[Re
 
 
 def _first_lines(reading: Reading, path: Path) -> list[str]:
-    return list(islice(TextFile(reading, path).lines(), 5))
+    return list(islice(TextFile(reading, path).lines(), _LINES_TO_TELL_BY))

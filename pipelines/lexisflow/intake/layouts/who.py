@@ -27,8 +27,8 @@ _FORMAT = "try_cast(frmat as integer)"
 
 def is_who(lines: Sequence[str]) -> set[str]:
     """The file's own headings, if it is one."""
-    names = set(re.findall(r"\w+", lines[0].lower())) if lines else set()
-    return names if "frmat" in names and names & {"deaths26", "pop26"} else set()
+    rows = (set(re.findall(r"\w+", line.lower())) for line in lines)
+    return next((names for names in rows if "frmat" in names and names & {"deaths26", "pop26"}), set())
 
 
 def made_long(reading: Reading, staged: Staged) -> Staged:
