@@ -9,18 +9,17 @@ import duckdb
 
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.engines.database import Database
-from lexisflow.engines.quoting import identifier, literal
-from lexisflow.intake.bands import is_band, parse_band, parse_bands
+from lexisflow.engines.quoting import identifier
 from lexisflow.intake.columns.column import EMPTY, Column, Sheet
+from lexisflow.intake.columns.extras import lower_bounds, unused_columns
 from lexisflow.intake.columns.typed import typed_column
 from lexisflow.intake.joining import join_tables
-from lexisflow.intake.loaded import LOWER_BOUND, UNUSED, Loaded, locate
+from lexisflow.intake.loaded import Loaded, locate
 from lexisflow.intake.reading import SCHEMA, Reading
 from lexisflow.intake.rejected import rejected_path, write_rejected
 from lexisflow.intake.source import Source
 from lexisflow.intake.staging import row_stride, stage
 from lexisflow.intake.use import Use
-from lexisflow.intake.words import is_unknown, may_be_total
 from lexisflow.workflow.area import scratch_folder
 
 __all__ = ["Loaded", "Use", "load_source", "locate", "write_rejected"]
@@ -29,7 +28,6 @@ __all__ = ["Loaded", "Use", "load_source", "locate", "write_rejected"]
 _ENOUGH_TO_DOUBT_YEARS = 30
 # With more, planning each query over them costs more than copying their rows once.
 _MOST_FILES_IN_A_VIEW = 50
-_MOST_BANDS = 1_000
 
 
 def load_source(
@@ -67,7 +65,7 @@ def _load(db: Database, source: Source, folder: Path, table: str, private: Path,
             raise _with_rejected_file(sheet, [p for found in problems.values() for p in found], private)
         _warn_of_whole_years(columns)
         if reading.is_table:
-            columns += [*_lower_bounds(columns), *_unused(sheet)]
+            columns += [*lower_bounds(columns), *unused_columns(sheet)]
         db.build(table, _view(sheet, columns), "view")
     files = sheet.details["files"]
     notes = [{"column": column or None, "note": note, "rows": n} for (column, note), n in reading.notes.items()]
@@ -125,28 +123,6 @@ def typed_columns(sheet: Sheet, names: Iterable[str]) -> tuple[list[Column], dic
         except StudyError as error:
             problems[name] = error.problems
     return columns, problems
-
-
-def _unused(sheet: Sheet) -> Iterator[Column]:
-    for name in sheet.types:
-        if name not in (*sheet.reading.use.columns, "_row"):
-            yield Column(sheet, UNUSED + name, f"nullif(trim(staged.{identifier(name)}::varchar), '')", "VARCHAR")
-
-
-def _lower_bounds(columns: list[Column]) -> Iterator[Column]:
-    """What lets an expression compare labels such as 110+ with a number."""
-    for column in (column for column in columns if column.type == "VARCHAR"):
-        labels = column.reading.db.rows(f"select distinct {column.sql} from {column.rows} limit {_MOST_BANDS + 1}")
-        bands = sorted(label for (label,) in labels if is_band(label))
-        others = (label for (label,) in labels if label is not None and label not in bands)
-        if bands and len(labels) <= _MOST_BANDS and all(may_be_total(x) or is_unknown(x) for x in others):
-            try:
-                lows = {label: low for label, (low, _) in parse_bands(bands).items()}
-            except ValueError:
-                lows = {label: parse_band(label)[0] for label in bands}
-            kind = "BIGINT" if all(low.is_integer() and abs(low) < 1e15 for low in lows.values()) else "DOUBLE"
-            cases = " ".join(f"when {literal(label)} then {low!r}" for label, low in lows.items())
-            yield Column(column.sheet, LOWER_BOUND + column.name, f"(case {column.sql} {cases} end)::{kind}", kind)
 
 
 def _view(sheet: Sheet, columns: list[Column]) -> str:

@@ -9,12 +9,12 @@ from threading import Event
 from typing import Any
 
 from lexisflow.core.errors import RunError, StudyError, suggestion
-from lexisflow.engines.quoting import identifier, literal
+from lexisflow.engines.quoting import literal
 from lexisflow.intake.fingerprint import survey
 from lexisflow.intake.layouts.melting import amended, headings
 from lexisflow.intake.layouts.recognition import MELTED, agency_layout, has_sexes_side_by_side, in_layout
 from lexisflow.intake.layouts.sheets import sheets_to_read
-from lexisflow.intake.loaded import FILE_STRIDE, ROW_STRIDE
+from lexisflow.intake.loaded import ROW_STRIDE
 from lexisflow.intake.readers.archives import unpacked
 from lexisflow.intake.readers.databases import read_duckdb, read_postgres, read_sqlite
 from lexisflow.intake.readers.delimited import read_text
@@ -26,6 +26,7 @@ from lexisflow.intake.readers.r import read_r
 from lexisflow.intake.readers.statistical import read_statistical
 from lexisflow.intake.reading import Reading, Staged
 from lexisflow.intake.source import column_name, file_stamp, files_matching
+from lexisflow.intake.stacking import differing_columns, stacked
 
 _READERS = {
     "parquet": read_parquet,
@@ -62,7 +63,7 @@ def stage(reading: Reading, folder: Path) -> tuple[Staged, list[File]]:
             raise _not_found(reading, folder, pattern)
         paths += [(path, {column_name(source.paths_to): level} if source.paths_to else {}) for path in found]
     parts, files = _read_all(reading, folder, paths)
-    if differing := _differing(reading, parts):
+    if differing := differing_columns(reading, parts):
         # 007 in one file makes codes of the 7 in another, so those columns are typed together, as text.
         reading.as_text |= differing
         reading.notes.clear()
@@ -72,7 +73,7 @@ def stage(reading: Reading, folder: Path) -> tuple[Staged, list[File]]:
     for key, layouts in {"values_to": (*MELTED, "px", "ratetable"), "age_format": ("who",)}.items():
         if getattr(source, key) not in (None, "rate") and reading.layout not in layouts:
             raise reading.error(f"`{key}` means nothing for a table in the layout {reading.layout}", "Remove it.")
-    return parts[0] if len(parts) == 1 else _joined(reading, parts), files
+    return parts[0] if len(parts) == 1 else stacked(reading, parts, row_stride(reading)), files
 
 
 def _read_all(
@@ -206,42 +207,3 @@ def _refuse_copies(reading: Reading, files: list[File]) -> None:
                 f"{files[other]['path']} and {file['path']} are identical, so their rows would count twice",
                 "Remove the copy, or narrow the pattern.",
             )
-
-
-def _differing(reading: Reading, parts: list[Staged]) -> set[str]:
-    if len(parts) == 1:
-        return set()
-    types = [reading.db.column_types(part.query) for part in parts]
-    return {name for name in types[0] if len({each.get(name) for each in types}) > 1}
-
-
-def _joined(reading: Reading, parts: list[Staged]) -> Staged:
-    types = [reading.db.column_types(part.query) for part in parts]
-    names = [name for name in types[0] if name != "_row" and all(name in each for each in types)]
-    differing = _differing(reading, parts)
-    columns = "".join(f"{identifier(n)}{'::varchar' * (n in differing)} as {identifier(n)}, " for n in names)
-    stride = FILE_STRIDE * row_stride(reading)
-    selects = [f"select {columns} _row + {i * stride} as _row from ({p.query})" for i, p in enumerate(parts)]
-    if any(part.labels != parts[0].labels for part in parts) and reading.source.value_labels is not False:
-        raise reading.error(
-            "the files give their codes different value labels",
-            "Make them agree, or read the codes with value_labels = false in the source.",
-        )
-    marks = "".join(sorted({mark for part in parts for mark in part.marks}, reverse=True))
-    return replace(
-        parts[0],
-        query=_union(selects),
-        typed=all(part.typed for part in parts),
-        numerals=parts[0].numerals | differing,
-        marks=marks,
-        sure_of_mark=len(marks) == 1 and all(part.sure_of_mark for part in parts),
-        guessed_encoding=any(part.guessed_encoding for part in parts),
-    )
-
-
-def _union(selects: list[str]) -> str:
-    """Balanced, since a chain of a thousand files would pass DuckDB's limit on depth."""
-    if len(selects) == 1:
-        return selects[0]
-    half = len(selects) // 2
-    return f"({_union(selects[:half])}) union all ({_union(selects[half:])})"

@@ -10,8 +10,8 @@ from lexisflow.intake.readers.decoding import TextFile
 from lexisflow.intake.readers.delimited import read_text
 from lexisflow.intake.reading import Reading, Staged
 
-_HEADER = re.compile(r'"?Notes"?[\t,;].*[\t,;]"?(Deaths|Count|Births|Population)"?([\t,;].*)?\s*')
-_RULE = re.compile(r'"?---"?[,;\s]*')
+_HEADER = re.compile(r'(?i)[" ]*Notes[" ]*[\t,;].*[\t,;][" ]*(Deaths|Count|Births|Population)[" ]*([\t,;].*)?\s*')
+_RULE = re.compile(r'"?---"?([\t,;].*)?\s*')
 _NO_FIGURE = ("Suppressed", "Unreliable", "Not Applicable", "Not Available", "Missing")
 _HIDDEN = re.compile(r"Rows with (suppressed|zero) \w+ are hidden")
 
