@@ -34,6 +34,7 @@ CAUTIONS = (
     "shared_exclusion",
     "thin_band",
     "thin_risk_set",
+    "truncated_standard",
     "unknown_revision",
     "unmatched_covariate",
     "zero_rates",

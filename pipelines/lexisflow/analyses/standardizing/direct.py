@@ -22,6 +22,7 @@ from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand
 from lexisflow.analyses.standardizing.keys import Standardized, weighs_every_age
 from lexisflow.analyses.standardizing.reference_rates import band_rates
 from lexisflow.analyses.standardizing.top_bands import spread_over_standard
+from lexisflow.core.cautions import caution
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.limits import MOST_STANDARDIZED_CELLS
 from lexisflow.core.section import Level
@@ -236,10 +237,11 @@ class Standardizing:
     def _warn_of_coverage(self, sums: ByBand, standard: Mapping[Span, float]) -> None:
         used = sum(band.weight for band in sums.bands) / sum(standard.values())
         if used < 1 - 1e-9:
-            self.data.warn(
+            message = (
                 f"The rates are truncated to ages {sums.span}, which hold {100 * used:.5g}% of the "
                 "standard's weight. Compare them only with rates for the same ages."
             )
+            self.data.doubt(None, f"This is for ages {sums.span} only.", caution("truncated_standard", message))
         age = self.data.variable("age")
         lowest = min(band.levels[0] for band in sums.bands)
         covered = Span(max(lowest, age.window[0]), min(age.last_band_end or np.inf, age.window[1]))
@@ -250,7 +252,8 @@ class Standardizing:
             self._warn_of_part(last.span, f"ends at {covered.high:g}")
 
     def _warn_of_part(self, span: Span, edge: str) -> None:
-        self.data.warn(f"Follow-up {edge}, but is given the standard's whole weight for ages {span}.")
+        cause = f"follow-up {edge}, but is given the standard's whole weight for ages {span}"
+        Doubt("truncated_standard", cause, "Put that end on one of the standard's breaks.").cast(self.data)
 
     def _reference_rate(self, sums: ByBand, weights: Floats) -> Floats:
         """With the same weights. Without a population, a band in which a group has no time has no known rate."""
