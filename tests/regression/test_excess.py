@@ -99,6 +99,12 @@ def test_a_level_with_fewer_events_than_expected_has_no_excess():
     assert poisson(cells.assign(expected=99.0), "job", link="excess").terms["estimate"].isna().all()
 
 
+def test_a_faint_excess_calls_for_profile_limits():
+    cells = pd.DataFrame({"job": [*"ab"], "observed": [101, 200], "expected": 100.0, "person_years": 1000.0})
+    assert 'set interval = "profile"' in "".join(poisson(cells, "job", link="excess").warnings)
+    assert poisson(cells, "job", link="excess", interval="profile").terms.loc["job=b", "ci_low"] > 3
+
+
 @pytest.mark.r
 def test_a_linear_excess_relative_risk(r):
     fit = poisson(DOSED, "sex + age", relative_excess="dose")

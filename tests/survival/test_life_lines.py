@@ -17,7 +17,7 @@ PEOPLE = "birth,entry,exit,dead,hired\n1950,1990,2010,1,2000\n1940,2000,2010,0,\
 
 def drawn(folder, study=STUDY):
     done = run_study(folder, study, people=PEOPLE)
-    ((name,),) = done.rows("select * from results.lines")
+    ((name,),) = done.rows("select file from results.lines")
     assert name == "private-work/samples/lines.svg"
     assert (folder / name).stat().st_mode & 0o077 == 0
     svg = ElementTree.parse(folder / name).getroot()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
@@ -10,7 +11,7 @@ from lexisflow.analyses.cells.levels import drop_missing, leave_out
 from lexisflow.analyses.survival.keys import Time
 from lexisflow.core.declared import Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, StudyError, in_words, listing
-from lexisflow.core.outline import Outline
+from lexisflow.core.outline import Outline, Variable
 from lexisflow.core.section import Names
 
 if TYPE_CHECKING:
@@ -72,10 +73,13 @@ class LifeExpectancy(Analysis):
 
     def declare(self, outline: Outline) -> Mapping[str, Table]:
         cells = Cells(known=("age",), partial=True, weighted=("age",))
-        title, plot = "Life expectancy by", Plot("lines", "age_from", along="age")
+        end = self._end(outline.variables["age"]) if self.until is None else self.until
+        measure = "life expectancy" + f" before age {end:g}" * (end < inf)
+        told = Sentence("rows", text=f"at age {{age_from}} the {measure} was {{life_expectancy}}")
+        title, plot = "Life expectancy by", Plot("lines", "age_from", along="age", y_title=f"{measure}, in years")
         # From one age to the next, the expectancies give away each band's rate.
         by_age = Table("life_expectancy", cells=replace(cells, each=("age",)), plots=(plot,), place="plots")
-        return {"": Table("life_expectancy", {}, cells, title, self.by, sentence=Sentence()), "_ages": by_age}
+        return {"": Table("life_expectancy", {}, cells, title, self.by, sentence=told), "_ages": by_age}
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         import pandas as pd
@@ -84,7 +88,7 @@ class LifeExpectancy(Analysis):
 
         cells = data.cells(self.chosen_outcomes(data.outline), [*self.by, "age"])
         cells = drop_missing(data, cells[(cells["person_years"] > 0) | (cells["observed"] > 0)], ["age"])
-        cells = leave_out(data, cells, cells["age"] == -float("inf"), "below the first break of age")
+        cells = leave_out(data, cells, cells["age"] == -inf, "below the first break of age")
         if cells.empty:
             raise StudyError(Problem("no person-time has a band of age", "Check the breaks of age.", place="kind"))
         groups = [group for _, group in cells.groupby(group_numbers(cells, ["outcome", *self.by]))]
@@ -97,12 +101,16 @@ class LifeExpectancy(Analysis):
             "_ages": ResultTable(pd.concat(tables, ignore_index=True), "Life expectancy at the start of each band."),
         }
 
+    @staticmethod
+    def _end(age: Variable) -> float:
+        return min(age.window[1], age.last_band_end or inf)
+
     def _edges(self, data: AnalysisData, first: float) -> "np.ndarray":
         """The bounds of the table's bands, the last of which may be infinite."""
         import numpy as np
 
         age = data.variable("age")
-        end = min(age.window[1], age.last_band_end or np.inf)
+        end = self._end(age)
         low = max(first, age.window[0]) if self.start is None else self.start
         high = end if self.until is None else self.until
         if not max(age.breaks[0], age.window[0]) <= low < high <= end:

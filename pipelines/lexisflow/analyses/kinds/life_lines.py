@@ -67,4 +67,8 @@ class LifeLines(Analysis):
             }
         )
         path = data.keep_private_figure(diagram(lines, outcomes, self.colour))
-        return {"": ResultTable(pd.DataFrame({"file": [path]}, dtype="str"), "Where the diagram of life lines is.")}
+        return {
+            "": ResultTable(
+                pd.DataFrame({"outcome": outcomes, "file": path}, dtype="str"), "Where the diagram of life lines is."
+            )
+        }

@@ -16,7 +16,7 @@ from lexisflow.core.outline import Outline
 _SLOPE = Column("difference", "The excess relative risk for one unit of the term.", "excess relative risk")
 _BAND_COLUMNS = {
     "along": Column("key", "The dose.", "variable"),
-    "dose_from": Column("position", "The band's lower bound.", "from"),
+    "dose_from": Column("position", "The band's lower bound; NULL below the first break.", "from"),
     "dose": Column("position", "The mean dose in the band, weighted by the offset.", "mean"),
     "observed": Column("count", "Events in the band."),
     "ratio": Column("ratio", "The band's own ratio to the baseline band, on the same background."),

@@ -90,4 +90,4 @@ def band_table(data: AnalysisData, cells: pd.DataFrame, slopes: SlopeFit) -> pd.
         for codes in bands[keys].to_numpy(int)
     ]
     labels = pd.DataFrame({"along": name, "profile": profiles}, dtype="str")
-    return pd.concat([labels, bands[["dose_from", "dose", "observed"]], ratios], axis=1)
+    return pd.concat([labels, bands[["dose_from", "dose", "observed"]].replace(-np.inf, np.nan), ratios], axis=1)

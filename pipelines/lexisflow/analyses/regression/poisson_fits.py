@@ -34,6 +34,11 @@ from lexisflow.core.errors import Problem, StudyError
 _FEW_FOR_ROBUST = 30
 
 
+def _is_faint(design: Design, fit: Fit) -> bool:
+    """True when a level's excess is within one standard error of none, where its logarithm is far from normal."""
+    return bool((fit.std_errors()[design.indicators & fit.finite] > 1).any())
+
+
 class PoissonFits:
     def __init__(self, data: AnalysisData, keys: PoissonKeys) -> None:
         self.data, self.keys, self.tables = data, keys, FitTables(data, keys)
@@ -134,6 +139,8 @@ class PoissonFits:
         }
         counts = {"cells": len(cells), "observed": cells["observed"].sum()}
         self.tables.add_fit(outcome, cells, design, fit, statistics, counts, len(cells), poisson.goodness_of_fit(fit))
+        if self.keys.link == "excess" and self.keys.interval == "wald" and _is_faint(design, fit):
+            self.tables.warn(outcome, 'a level has next to no excess, so Wald limits mislead; set interval = "profile"')
         if self.keys.robust and (statistics["df"] < _FEW_FOR_ROBUST or poisson.exactly_fitted_cells(fit)):
             self._doubts[poisson_doubts.FEW_CELLS][outcome] = ""
 
