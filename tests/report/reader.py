@@ -21,7 +21,8 @@ OTHER_COUNTS = {"at_risk", "records", "persons"}
 class Reader:
     """`cells` has one row for each finest cell: its levels, its `outcomes` (a set), and its `count`."""
 
-    def __init__(self, cells):
+    def __init__(self, cells, whole):
+        self.whole = whole
         self.cells = cells[cells["count"] > 0].reset_index(drop=True)
         # Each is the cells summed, the stretch of time (scale, after, until) or None, and the count.
         self.known, self.secrets = [], []
@@ -83,15 +84,14 @@ class Reader:
             yield -most.fun
 
 
-def finest_cells(person_time, variables, count):
-    """Outcomes of these studies are all deaths, or causes of death that do not overlap."""
+def finest_cells(person_time, variables, count, whole):
+    """In these studies one outcome is the whole, and the others are causes that do not overlap."""
     counts = person_time.assign(count=count).groupby([*variables, "outcome"], dropna=False)["count"].sum()
     wide = counts.unstack("outcome", fill_value=0)
-    causes = [name for name in wide if name != "death"]
-    nested = "death" in wide and (wide[causes].sum(axis=1) <= wide["death"]).all()
-    parts = {frozenset([name, *["death"] * int(nested)]): wide[name] for name in causes}
-    if "death" in wide:
-        parts[frozenset(["death"])] = wide["death"] - wide[causes].sum(axis=1) * nested
+    causes = [name for name in wide if name != whole]
+    nested = (wide[causes].sum(axis=1) <= wide[whole]).all()
+    parts = {frozenset([name, *[whole] * int(nested)]): wide[name] for name in causes}
+    parts[frozenset([whole])] = wide[whole] - wide[causes].sum(axis=1) * nested
     frames = [found.rename("count").reset_index().assign(outcomes=[held] * len(found)) for held, found in parts.items()]
     return pd.concat(frames, ignore_index=True)
 
@@ -106,7 +106,9 @@ def problems(before, after, minimum, random=None, most=24):
         )
     found = list(_plain_problems(before, after, minimum))
     for thing, count_of in things.items():
-        reader = Reader(finest_cells(before["person_time"], variables, count_of(before["person_time"])))
+        cells = before["person_time"]
+        whole = cells.groupby("outcome")["observed"].sum().idxmax()
+        reader = Reader(finest_cells(cells, variables, count_of(cells), whole), whole)
         _read_accounts(reader, before, after, variables, thing)
         for analysis in before["meta.analyses"].itertuples():
             for name in (name for table in analysis.tables if (name := table.removeprefix("results.")) in after):
@@ -172,7 +174,7 @@ def _read(reader, name, before, after, settings, variables, count_of, minimum):
             {k: row[k] for k in keys if k not in str(row.get("summed_over")).split(", ")}
             for row in rows.to_dict("records")
         ]
-        for whose, kept in itertools.product(dict.fromkeys([outcome, "death"]), reader.filters(variables)):
+        for whose, kept in itertools.product(dict.fromkeys([outcome, reader.whole]), reader.filters(variables)):
             sums = (reader.select(whose, own, kept) for own in levels)
             if all(reader.total(chosen) == value for chosen, value in zip(sums, values, strict=True)):
                 for own, value, is_told in zip(levels, values, told, strict=True):
@@ -222,8 +224,8 @@ def _read_curve(reader, truth, shown, keys, settings):
 
 def _secrets(reader, variables, minimum, random, most):
     """Small counts of the tables and of any margin by up to two variables, and any group between shown times."""
-    remainder = np.array([held == {"death"} for held in reader.cells["outcomes"]])
-    outcomes = [*((name, True) for name in sorted(set().union(*reader.cells["outcomes"]))), ("death", remainder)]
+    remainder = np.array([held == {reader.whole} for held in reader.cells["outcomes"]])
+    outcomes = [*((name, True) for name in sorted(set().union(*reader.cells["outcomes"]))), (reader.whole, remainder)]
     groups = [
         reader.select(outcome, dict(zip(names, levels, strict=True)), kept)
         for names in itertools.chain(*(itertools.combinations(variables, n) for n in range(3)))

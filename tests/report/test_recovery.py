@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from lexisflow.analyses.registry import kind_names
+from lexisflow.demo import cancer
 from lexisflow.demo.registry import write_demo
 from lexisflow.report.disclosure import protection
 from tests.report.publishing import publish_file, publish_study
@@ -45,16 +46,20 @@ def random_study(folder, text, seed, hand):
     study = tomllib.loads(text)
     names = np.random.default_rng(seed).permutation(list(study["analyses"]))[hand :: hands(text)]
     random = np.random.default_rng([seed, hand])
-    path = write_demo(folder, people=int(random.choice([300, 500, 900])), seed=int(random.integers(1000)))
-    people = pd.read_csv(folder / "persons.csv", dtype=str)
-    for level in (None, "pipe"):
-        people.loc[random.random(len(people)) < random.choice([0, 0.01, 0.02, 0.08]), "smoker"] = level
-    people.to_csv(folder / "persons.csv", index=False)
+    if "cases" in study:
+        path = cancer.write_demo(folder, people=int(random.choice([4000, 8000])), seed=int(random.integers(1000)))
+    else:
+        path = write_demo(folder, people=int(random.choice([300, 500, 900])), seed=int(random.integers(1000)))
+        people = pd.read_csv(folder / "persons.csv", dtype=str)
+        for level in (None, "pipe"):
+            people.loc[random.random(len(people)) < random.choice([0, 0.01, 0.02, 0.08]), "smoker"] = level
+        people.to_csv(folder / "persons.csv", index=False)
     study["analyses"] = {name: study["analyses"][name] for name in names}
     variables = [name for section in ("covariates", "scales", "exposures") for name in study.get(section, ())]
     for number in range(2):
         by = random.permutation(variables)[: random.integers(1, 3)].tolist()
-        study["analyses"][f"table_{number}"] = {"kind": "prevalence" if "records" in study else "rates", "by": by}
+        kind = "prevalence" if "records" in study else "rates"
+        study["analyses"][f"table_{number}"] = {"kind": kind, "by": by, "totals": by[:number]}
     if "cohort" in study:
         by = random.permutation(["sex", "smoker"])[: random.integers(3)].tolist()
         times = sorted(random.choice(np.arange(1, 16), 3, replace=False).tolist())

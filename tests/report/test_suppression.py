@@ -217,3 +217,41 @@ def test_a_covariate_that_is_a_date_or_is_named_like_a_result_column_is_traced_t
     found = publish_study(tmp_path, study, cells=cells).frames()
     assert found["model"]["ratio"].isna().all()
     assert found["crude"]["suppressed"].tolist() == [True, True, False]
+
+
+def test_counts_are_rounded_everywhere_and_those_below_the_base_are_suppressed(tmp_path, capsys):
+    cells = pd.DataFrame({"job": list("abcde"), "deaths": [7, 12, 34, 45, 0], "years": 1000})
+    study = """
+    report.round_counts = 10
+    grouped = { source = "cells.csv", person_years = "years" }
+    covariates = { job = "job" }
+    outcomes = { death = "deaths" }
+    analyses = { crude = { kind = "rates", by = ["job"] } }
+    """
+    handed = publish_study(tmp_path, study, cells=cells)
+    found = handed.frames()
+    assert found["crude"]["observed"].fillna(-1).tolist() == [-1, -1, 30, 50, 0]
+    assert found["person_time"]["observed"].dropna().tolist() == [30, 50]
+    assert found["audit.flow"]["events"].dropna().tolist()[-1] == 100
+    assert "c 1,000.0 30 34.0" in handed.text("analysis-crude")
+    assert "100 events" in handed.text("findings")
+    assert "rounded to the nearest 10" in handed.text("findings")
+    assert exit_status(["export", str(handed.out), "--round-counts", "15"]) == 2
+    assert "Use a multiple of 10" in capsys.readouterr().err
+
+
+def test_a_standardised_rate_over_a_hidden_band_loses_its_digits_or_goes(tmp_path):
+    cells = pd.DataFrame({"age": [40, 50, 60] * 3, "job": np.repeat(list("abc"), 3), "years": np.arange(701, 710)})
+    cells["deaths"] = [2, 9, 20, 3, 40, 300, 60, 70, 80]
+    study = """
+    grouped = { source = "cells.csv", person_years = "years", age = "age" }
+    covariates = { job = "job" }
+    outcomes = { death = "deaths" }
+    analyses.bands = { kind = "rates", by = ["job", "age"] }
+    analyses.standardised = { kind = "direct_standardization", by = ["job"] }
+    """
+    handed = publish_study(tmp_path, study, cells=cells)
+    true, (few, many, none) = handed.frames()["standardised"]["rate"], handed.frames(5)["standardised"]["rate"]
+    assert np.isnan(few)
+    assert many == float(f"{true[1]:.3g}") != true[1]
+    assert none == true[2]

@@ -25,7 +25,20 @@ from lexisflow.terminal.text import printable
     metavar="N",
     help="Suppress counts from 1 to N - 1, and what would reveal them.  [default: the study's min_count]",
 )
-def command(results: Path, file_type: str, out: Path | None, tables: tuple[str, ...], min_count: int | None) -> None:
+@click.option(
+    "--round-counts",
+    type=click.IntRange(min=2),
+    metavar="N",
+    help="Round counts to the nearest N, and suppress those below it.  [default: the study's round_counts]",
+)
+def command(
+    results: Path,
+    file_type: str,
+    out: Path | None,
+    tables: tuple[str, ...],
+    min_count: int | None,
+    round_counts: int | None,
+) -> None:
     """Write the published tables to Excel, CSV or Parquet.
 
     RESULTS is the folder that `lexisflow run` wrote (by default ./results), or its study.duckdb.
@@ -34,7 +47,7 @@ def command(results: Path, file_type: str, out: Path | None, tables: tuple[str, 
     target = out or database.parent / ("study.xlsx" if file_type == "xlsx" else file_type)
     with open_published(database) as db:
         try:
-            notes = export(db, target, file_type, tables, min_count)
+            notes = export(db, target, file_type, tables, min_count, round_counts)
         except OSError as error:
             remedy = "Close it if it is open in another program, or choose another place with --out."
             raise RunError(f"{target} could not be written: {error.strerror}.\n  {remedy}") from None

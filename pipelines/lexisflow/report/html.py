@@ -17,6 +17,7 @@ from lexisflow.report.lexis import MOST_CELLS, MOST_OUTCOMES, add_lexis
 from lexisflow.report.methods import methods
 from lexisflow.report.published import Published
 from lexisflow.report.result import read_result
+from lexisflow.report.rounding import rounding_rule
 from lexisflow.report.sections import MOST_ROWS, MOST_SUPPORTING_ROWS, section
 from lexisflow.report.words import Words, capital, spaced
 
@@ -46,7 +47,7 @@ def write_report(database: Path, target: Path) -> None:
         if min_count := published.run["min_count"]:
             from lexisflow.report.disclosure.suppress import suppress
 
-            suppress(published, min_count, with_person_time=False)
+            suppress(published, min_count, with_person_time=False, round_to=published.run.get("round_counts"))
         page = _TEMPLATES.get_template("report.html").render(_contents(published))
     target.write_text(page, encoding="utf-8")
 
@@ -78,6 +79,7 @@ def _contents(published: Published) -> dict[str, Any]:
         "ci": words.ci,
         "level": formatting.confidence_level(run["confidence"]),
         "min_count": published.min_count,
+        "rounding": rounding_rule(published.round_to),
         "withheld": [name for name in published.withheld if name.startswith("models.")],
         "key_figures": flow.key_figures(),
         "summary": [made for made in sections if made.findings][:MOST_FINDINGS],

@@ -79,3 +79,10 @@ class Report(Section):
     """The report's heading. The default is the study's name."""
     min_count: int | None = Field(default=None, ge=2)
     """Counts below this, other than zero, are suppressed in the report and in exports."""
+    round_counts: int | None = Field(default=None, ge=2)
+    """Counts are rounded to the nearest multiple of this, and those below it are suppressed."""
+
+    @property
+    def least_count(self) -> int | None:
+        """No count that is shown rounds to zero."""
+        return max(self.min_count or 0, self.round_counts or 0) or None

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from lexisflow.report.published import Published
+from lexisflow.report.published import BLURRED_DIGITS, Published
+from lexisflow.report.rounding import rounding_rule
 
 CONTENTS_COLUMNS = ("location", "table", "column", "description")
 
@@ -11,6 +12,9 @@ def contents(published: Published, places: Mapping[str, str]) -> Iterator[tuple[
     if published.min_count:
         rule = f"Counts below {published.min_count}, other than zero, are suppressed"
         yield None, None, None, f"{rule}, with the values that would reveal them."
+        yield None, None, None, f"Estimates that are weighted sums of such counts keep {BLURRED_DIGITS} digits."
+    if published.round_to:
+        yield None, None, None, rounding_rule(published.round_to)
     for name in published.withheld:
         yield None, name, None, "Withheld, because it cannot be checked for small counts."
     for name, place in places.items():

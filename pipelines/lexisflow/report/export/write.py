@@ -12,18 +12,24 @@ from lexisflow.report.export.replacing import replacing_file, replacing_folder
 from lexisflow.report.export.workbook import write_workbook
 from lexisflow.report.lexis import LEXIS, add_lexis
 from lexisflow.report.published import Published
+from lexisflow.report.rounding import rounding_rule
 
 FORMATS = ("xlsx", "csv", "parquet")
 
 
 def export(
-    db: Database, target: Path, file_type: str, tables: Sequence[str] = (), min_count: int | None = None
+    db: Database,
+    target: Path,
+    file_type: str,
+    tables: Sequence[str] = (),
+    min_count: int | None = None,
+    round_counts: int | None = None,
 ) -> list[str]:
     """Gives what the user should be told."""
     published = Published(db)
     names = _chosen(published, tables)
     _check_target(target, file_type)
-    notes = _suppress(published, names, min_count)
+    notes = _suppress(published, names, min_count, round_counts)
     published.withheld = [name for name in published.withheld if name in names]
     if published.withheld:
         notes.append(f"Withheld, because they cannot be checked for small counts: {listing(published.withheld)}.")
@@ -54,20 +60,28 @@ def _chosen(published: Published, tables: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _suppress(published: Published, names: Sequence[str], asked: int | None) -> list[str]:
+def _suppress(published: Published, names: Sequence[str], asked: int | None, rounding: int | None) -> list[str]:
     own = published.run["min_count"]
     if asked and own and asked < own:
         remedy = f"Use {own} or more, or change min_count under [report] and run the study again."
         raise StudyError(Problem(f"the study asks for a minimum count of {own}", remedy, place="--min-count"))
-    if not (min_count := asked or own):
+    own_rounding = published.run.get("round_counts")
+    if rounding and own_rounding and rounding % own_rounding:
+        remedy = f"Use a multiple of {own_rounding}, or change round_counts under [report] and run the study again."
+        cause = f"the study asks for counts rounded to {own_rounding}"
+        raise StudyError(Problem(cause, remedy, place="--round-counts"))
+    rounding = rounding or own_rounding
+    if not (min_count := max(asked or own or 0, rounding or 0)):
         return []
     # The report shows this table, so the export's cells must be chosen around it.
     add_lexis(published)
-    suppress(published, min_count, with_person_time=PERSON_TIME in names)
+    suppress(published, min_count, with_person_time=PERSON_TIME in names, round_to=rounding)
     published.tables.pop(LEXIS, None)
     notes = [f"Counts below {min_count}, other than zero, are suppressed, with the values that would reveal them."]
-    if min_count != own:
-        notes.append("report.html was not made with this minimum: do not share it with this export.")
+    notes += [rounding_rule(rounding)] if rounding else []
+    if (min_count, rounding) != (own, own_rounding):
+        other = "rounding" if min_count == own else "minimum"
+        notes.append(f"report.html was not made with this {other}: do not share it with this export.")
     return notes
 
 
