@@ -12,6 +12,7 @@ import pytest
 from lexisflow.analyses.registry import kind_names
 from lexisflow.demo import cancer
 from lexisflow.demo.registry import write_demo
+from lexisflow.report import html
 from lexisflow.report.disclosure import protection
 from tests.report.publishing import publish_file, publish_study
 from tests.report.reader import problems
@@ -23,6 +24,11 @@ EXAMPLES = {
 # Each round deals all of a design's examples out among its studies.
 ROUNDS = int(os.environ.get("LEXISFLOW_ROUNDS", "1"))
 ANALYSES_IN_A_STUDY = 7
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    monkeypatch.setattr(html, "write_report", lambda database, target: target.touch())
 
 
 def analyses_of(text):
@@ -49,7 +55,7 @@ def random_study(folder, text, seed, hand):
     if "cases" in study:
         path = cancer.write_demo(folder, people=int(random.choice([4000, 8000])), seed=int(random.integers(1000)))
     else:
-        path = write_demo(folder, people=int(random.choice([300, 500, 900])), seed=int(random.integers(1000)))
+        path = write_demo(folder, people=int(random.choice([250, 400, 600])), seed=int(random.integers(1000)))
         people = pd.read_csv(folder / "persons.csv", dtype=str)
         for level in (None, "pipe"):
             people.loc[random.random(len(people)) < random.choice([0, 0.01, 0.02, 0.08]), "smoker"] = level

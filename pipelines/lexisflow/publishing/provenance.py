@@ -64,7 +64,8 @@ def _run(record: RunRecord) -> SmallTable:
         "confidence": ("double", "The level of every confidence interval.", study.outline.confidence),
         "design": ("varchar", "The kind of data: cohort, grouped or records.", study.outline.design),
         "title": ("varchar", "The report's title, if the study gives one.", study.report.title),
-        "min_count": ("integer", "The least count shown in the report and exports.", study.report.min_count),
+        "min_count": ("integer", "The least count shown in the report and exports.", study.report.least_count),
+        "round_counts": ("integer", "What the report and exports round counts to.", study.report.round_counts),
         "fingerprint": (
             "varchar",
             "Equal for runs of one study file and software that gave the same tables.",
