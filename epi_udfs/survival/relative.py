@@ -10,10 +10,12 @@ from epi_udfs.survival.crude import crude_mortality
 from epi_udfs.survival.timeline import Timeline
 
 COUNTS = ("at_risk", "observed", "expected")
-# Half a unit in the third decimal place.
-_VISIBLE = 0.0005
+# How far a constant hazard may take survival from the Kaplan-Meier curve: outright, and in standard errors.
+_SLIGHT, _SLIGHT_IN_ERRORS = 0.002, 0.25
+# The part of an interval, at either end, that counts as its edge. Months of 28 to 31 days end within it.
+_EDGE = 0.1
 _SUMS = (
-    *COUNTS, "time", "on_end", "weighted_time", "weighted_observed", "weighted_expected", "squared_weights",
+    *COUNTS, "time", "at_edge", "weighted_time", "weighted_observed", "weighted_expected", "squared_weights",
     "step_variance", "weighted_step_variance",
 )  # fmt: skip
 _FACTORS = ("step", "weighted_step", "step_mean")
@@ -113,7 +115,7 @@ def relative_survival(
     variance = either("step_variance", sums["observed"] * per_time**2)
     net_variance = either("weighted_step_variance", sums["squared_weights"] * per_weighted_time**2)
     relative = np.where(survival == 0, 0, survival / expected_survival)
-    lived = either("step_mean", np.where(hazard == 0, 1, share(-np.expm1(-hazard), hazard)))
+    kaplan_meier = _product(np.where(sums["time"] > 0, sums["step"], np.nan))
 
     def error(estimate: np.ndarray, log_variance: np.ndarray) -> np.ndarray:
         return np.where(estimate == 0, 0, estimate * np.sqrt(np.cumsum(log_variance, axis=0)))
@@ -127,7 +129,7 @@ def relative_survival(
         "relative_survival_error": error(relative, variance),
         "net_survival": net_survival,
         "net_survival_error": error(net_survival, net_variance),
-        **crude_mortality(width, survival, lived, expected_hazard, variance),
+        **crude_mortality(width, kaplan_meier, sums["step_mean"], expected_hazard, sums["step_variance"]),
     }
 
 
@@ -147,12 +149,13 @@ def weighted_means(values: Mapping[str, np.ndarray], weights: np.ndarray) -> dic
 def _needs_steps(sums: Mapping[str, np.ndarray], hazard: np.ndarray) -> np.ndarray:
     """For each curve, whether its deaths must be product-limit steps.
 
-    A constant hazard supposes many deaths, spread through the interval. Tied or few deaths are not that, and
-    the sign of it is that observed survival parts from the Kaplan-Meier curve.
+    A constant hazard supposes many deaths, spread through the interval. It is given up where most deaths lie at the
+    intervals' edges, where all have died, and where it would part from the Kaplan-Meier curve for any other reason.
     """
     exact, smooth = np.cumprod(sums["step"], axis=0), np.exp(-np.cumsum(hazard, axis=0))
-    apart = ((np.abs(exact - smooth) > _VISIBLE) & (sums["at_risk"] > 0)) | (exact == 0)
-    return np.asarray(apart.any(axis=0) | (2 * sums["on_end"].sum(axis=0) > sums["observed"].sum(axis=0)))
+    slight = np.maximum(_SLIGHT, _SLIGHT_IN_ERRORS * exact * np.sqrt(np.cumsum(sums["step_variance"], axis=0)))
+    apart = ((np.abs(exact - smooth) > slight) & (sums["at_risk"] > 0)) | (exact == 0)
+    return np.asarray(apart.any(axis=0) | (2 * sums["at_edge"].sum(axis=0) > sums["observed"].sum(axis=0)))
 
 
 def _product(factors: np.ndarray) -> np.ndarray:
@@ -205,7 +208,7 @@ def _interval_sums(patients: Patients, table: RateTable, breaks: np.ndarray, cur
             "at_risk": (p.start < high) & (p.stop >= high),
             "time": time,
             "observed": died,
-            "on_end": died & (p.stop == high),
+            "at_edge": died & (np.minimum(p.stop - low, high - p.stop) <= _EDGE * (high - low)),
             "expected": expected,
             "weighted_time": weight * time,
             "weighted_observed": weight * died,

@@ -13,6 +13,7 @@ from tests.survival.test_relative import REGISTRY, patients, rates, worse_when_o
 BY_AGE = REGISTRY.replace('sex = "sex"\n', 'sex = "sex"\nold = "dx - born >= 70"\n', 1)
 ANALYSES = """
     plain = { kind = "relative_survival", times = [1, 5] }
+    km = { kind = "kaplan_meier", times = [1, 5] }
     ages = { kind = "relative_survival", by = ["sex", "old"], times = [1, 5] }
     own = { kind = "relative_survival", by = "sex", times = [1, 5], standard = { 0 = 1, "70+" = 3 } }
     old = { kind = "relative_survival", by = "sex", times = [1, 5], standard = { 0 = 0, 70 = 1 } }
@@ -72,7 +73,7 @@ def test_conditional_net_survival_is_a_ratio_of_the_whole_curve(result):
 
 def test_crude_probabilities_add_up_to_all_deaths(result):
     crude = result.table("results.plain_crude")
-    close(crude["risk_disease"] + crude["risk_other"], 1 - result.table("results.plain")["survival"])
+    close(crude["risk_disease"] + crude["risk_other"], 1 - result.table("results.km")["survival"])
 
 
 @pytest.mark.r
