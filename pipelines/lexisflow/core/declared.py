@@ -86,6 +86,10 @@ class Cells:
     # row before it. Columns with the role `key` part a group's curves. `at_risk` has the numbers at risk.
     time: str = ""
     at_risk: str = ""
+    # True for a curve whose rows count all up to their time, and not only those since the row before.
+    running: bool = False
+    # True when the rows add up to events in ways that the cells do not show. One hidden row then hides the analysis.
+    together: bool = False
     # Only the first event of any of these outcomes is taken.
     first_of: tuple[str, ...] = ()
 

@@ -1,5 +1,6 @@
 """The report's names for analyses, columns, groups and terms."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -82,7 +83,7 @@ class Words:
         if value is None:
             return formatting.BLANK
         if role == "position":
-            return f"{value:.6g}"
+            return "any" if value == math.inf else f"{value:.6g}"
         write = {"outcome": self.outcome, "term": self.term, "test": _test_name}.get(role)
         return write(value) if write else formatting.level(value)
 

@@ -26,7 +26,7 @@ _OLDEST = 1000
 _CONTRAST_COLUMNS = ("curve", "along", "along_value", "along_level", "profile", "versus", "measure")
 _SURVIVAL_COLUMNS = {
     "averaged": Column("text", "True for a mean over the people, who keep their other values.", shown="working"),
-    "observed": CURVE_COLUMNS["observed"],
+    "observed": replace(CURVE_COLUMNS["observed"], shown="working"),
     "survival": Column("share", "The model's chance of being free of the outcome at this time."),
     "difference": Column("difference", "survival, less that of the profile in versus."),
 }
@@ -97,7 +97,12 @@ class Cox(HazardsAnalysis):
         tables = self.hazards_tables("Cox regression", "hazard", self.strata)
         assert tables[""].cells
         cells = replace(tables[""].cells, scale=self.scale, time="time")
-        survival = Table("survival", {**_SURVIVAL_COLUMNS, "time": self.time_column()}, cells, place="beside")
+        columns = {**_SURVIVAL_COLUMNS, "time": self.time_column()}
+        if self.strata or any(curve.start for curve in self.survival.values()):
+            # Each curve then rests on events of its own.
+            own = f"events behind {self.formula} in strata of {in_words(self.strata)}"
+            columns["observed"] = replace(columns["observed"], counts=own)
+        survival = Table("survival", columns, cells, place="beside")
         plots = tuple(
             Plot(
                 "steps",

@@ -57,6 +57,13 @@ def hide_untabulated(analyses: Sequence[Sequence[Checked]]) -> None:
         table.hide_outcomes({outcome for outcome, name in touched if name in (*table.cells.known, *table.variables)})
 
 
+def hide_together(tables: Sequence[Checked]) -> None:
+    """No cover is chosen for a hidden row of a table that is declared `together`, so all the analysis goes with it."""
+    outcomes = {row[table.outcome] for table in tables if table.cells.together for row in table.hidden_rows()}
+    for table in tables:
+        table.hide_outcomes(outcomes)
+
+
 def follow_the_main_table(tables: Sequence[Checked]) -> None:
     """Tests, fits and predictions go with the rows that they were worked out from."""
     main, *others = tables

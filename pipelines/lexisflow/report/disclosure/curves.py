@@ -29,30 +29,61 @@ def _moments(table: Checked) -> dict[tuple[Any, ...], list[int]]:
     return found
 
 
-def thin(tables: Sequence[Checked]) -> None:
+def thin(analyses: Sequence[Sequence[Checked]]) -> None:
     """Along each curve by itself, the chosen times first. What curves tell together is left to `settle`."""
+    curves = [[table for table in tables if table.cells.time] for tables in analyses]
+    ends: defaultdict[Sum, float] = defaultdict(float)
+    for table in (table for tables in curves for table in tables):
+        for each, count in table.sums.values():
+            ends[_whole_curve(each)] = max(ends[_whole_curve(each)], count)
     known: dict[Sum, list[float]] = {}
 
     def steps_of(table: Checked, number: int) -> list[float]:
         each = table.sums[number][0]
-        curve = replace(each, stretch=each.stretch and each.stretch._replace(until=0))
-        if curve not in known:
-            has_total = each.thing == EVENTS and table.finest.covers(each.variables)
-            known[curve] = [0, table.finest.total(each)] if has_total else [0]
+        if (curve := _whole_curve(each)) not in known:
+            if each.thing != EVENTS:
+                known[curve] = [0, ends[curve]]
+            else:
+                known[curve] = [0, table.finest.total(each)] if table.finest.covers(each.variables) else [0]
         return known[curve]
 
-    for table in sorted(tables, key=lambda table: table.declared.place == "plots"):
-        times = sorted({row[table.cells.time] for row in table.rows})
-        if table.declared.place == "plots":
-            strides = (factor * 10**power for power in range(9) for factor in (1, 2, 5))
-            times = times[:: next(stride for stride in strides if len(times) <= stride * MOST_TIMES_DRAWN)]
-        wanted = set(times)
-        for (_, time), numbers in _moments(table).items():
-            kept = time in wanted and not any(_is_telling(table, n, steps_of(table, n)) for n in numbers)
-            for number in numbers:
-                table.releases[number].hidden = not kept
-                if kept:
-                    insort(steps_of(table, number), table.sums[number][1])
+    for drawn in (False, True):
+        for tables in curves:
+            own = [table for table in tables if (table.declared.place == "plots") == drawn]
+            chosen = {time for table in tables if table.declared.place != "plots" for time in _times(table)}
+            for together in [own] if _are_joined(tables) else [[table] for table in own]:
+                times = sorted({time for table in together for time in _times(table)})
+                strides = (factor * 10**power for power in range(9) for factor in (1, 2, 5))
+                stride = next(stride for stride in strides if len(times) <= stride * MOST_TIMES_DRAWN)
+                wanted = {*times[::stride], *(chosen if _are_joined(tables) or not drawn else ())}
+                for time, rows in _in_order_of_time(together):
+                    kept = time in wanted and not any(_is_telling(table, n, steps_of(table, n)) for table, n in rows)
+                    for table, number in rows:
+                        table.releases[number].hidden = not kept
+                        if kept:
+                            insort(steps_of(table, number), table.sums[number][1])
+
+
+def _whole_curve(each: Sum) -> Sum:
+    return replace(each, stretch=each.stretch and each.stretch._replace(until=0))
+
+
+def _times(table: Checked) -> set[float]:
+    return {row[table.cells.time] for row in table.rows}
+
+
+def _are_joined(curves: Sequence[Checked]) -> bool:
+    """Whether a group has several curves, which go together at each time in all of an analysis's tables."""
+    return any(table.declared.having("key") for table in curves)
+
+
+def _in_order_of_time(tables: Sequence[Checked]) -> list[tuple[float, list[tuple[Checked, int]]]]:
+    """For each group and time, its rows in all the tables."""
+    found: defaultdict[tuple[Any, ...], list[tuple[Checked, int]]] = defaultdict(list)
+    for table in tables:
+        for key, numbers in _moments(table).items():
+            found[key] += [(table, number) for number in numbers]
+    return sorted(((time, rows) for (_, time), rows in found.items()), key=lambda moment: moment[0])
 
 
 def _is_telling(table: Checked, number: int, steps: Sequence[float]) -> bool:
@@ -69,7 +100,7 @@ def _is_telling(table: Checked, number: int, steps: Sequence[float]) -> bool:
 def hide_curves_together(tables: Sequence[Checked]) -> None:
     """An analysis's curves of one group, such as each state's, go together at each time."""
     curves = [(table, _moments(table)) for table in tables if table.cells.time]
-    if any(table.declared.having("key") for table, _ in curves):
+    if _are_joined([table for table, _ in curves]):
         gone = {key for table, found in curves for key in found if any(table.releases[n].hidden for n in found[key])}
         for table, found in curves:
             for number in (number for key in gone & found.keys() for number in found[key]):
@@ -92,7 +123,8 @@ def finish_curves(analyses: Sequence[Sequence[Checked]], everyone: Sequence[floa
             _hide_numbers_at_risk(with_risk, everyone, whole=with_risk[0].cells.scale in scales, first=counts_people)
             scales.add(with_risk[0].cells.scale)
         for table in curves:
-            _hide_intervals(table)
+            if not table.cells.running:
+                _hide_intervals(table)
             if table.declared.place == "plots":
                 table.mask.dropped = {number for number, release in enumerate(table.releases) if release.hidden}
 

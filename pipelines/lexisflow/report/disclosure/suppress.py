@@ -34,12 +34,13 @@ def suppress(published: Published, min_count: int, *, with_person_time: bool, ro
         tables.append(Checked(published, LEXIS, finest, min_count, _WORTH_OF_LEXIS))
         tables[-1].trace()
 
-    thin([table for table in tables if table.cells.time])
+    thin(checked)
     releases = [release for table in tables for release in (*table.releases, *table.asides.values())]
     settled = settle(finest, [*accounts.releases.values(), *releases], min_count)
     analyses.hide_untabulated(checked)
     blur_weighted_estimates(tables)
     for own in checked:
+        analyses.hide_together(own)
         hide_curves_together(own)
         analyses.follow_the_main_table(own)
     finish_curves(checked, accounts.everyone)

@@ -93,7 +93,7 @@ class Checked:
         so_far: defaultdict[tuple[Any, ...], float] = defaultdict(float)
         for number, row in enumerate(self.rows):
             count = row.get(self.count)
-            if self.cells.time and count is not None:
+            if self.cells.time and not self.cells.running and count is not None:
                 so_far[self.series(row)] += count
                 count = so_far[self.series(row)]
             self._trace_row(number, row, count)
