@@ -12,7 +12,7 @@ from sqlglot import exp
 from epi_udfs.numerics import share
 from epi_udfs.regression.poisson import PersonCells
 from lexisflow.analyses.base import AnalysisData
-from lexisflow.analyses.survival.episodes import stored
+from lexisflow.analyses.cells.stored import stored
 from lexisflow.engines.models import Parameter, fragment, model
 from lexisflow.engines.quoting import column
 from lexisflow.engines.transcript import withheld

@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.levels import amount
+from lexisflow.analyses.cells.stored import stored
 from lexisflow.analyses.survival.keys import OnScale
 from lexisflow.analyses.survival.times import Axis
 from lexisflow.core.errors import counted
@@ -56,16 +57,6 @@ def warn_of_untimed(data: AnalysisData, analysis: OnScale, outcomes: Sequence[st
             f"{' or '.join(outcomes)} lost {amount(ticks / YEAR)} person-years "
             f"and {counted(int(events), 'event')}."
         )
-
-
-@contextmanager
-def stored(data: AnalysisData, name: str, query: exp.Query) -> Iterator[exp.Select]:
-    """The query's rows, kept in the engine for as long as they are needed."""
-    try:
-        data.engine.build(name, query, "rows")
-        yield exp.select("*").from_(table(name))
-    finally:
-        data.engine.drop(name)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from epi_udfs.proportions import ProportionInterval, proportion
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import estimate_columns, notes, numbers, warn_of_notes
 from lexisflow.analyses.cells.levels import level_text
+from lexisflow.analyses.cells.stored import stored
 from lexisflow.analyses.standardizing.age_weights import Span, study_bands
-from lexisflow.analyses.survival.episodes import stored, timed_episodes, warn_of_untimed
+from lexisflow.analyses.survival.episodes import timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import OnScale
 from lexisflow.core import limits
 from lexisflow.core.cautions import caution

@@ -11,8 +11,9 @@ from sqlglot import exp
 
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.levels import drop_missing
+from lexisflow.analyses.cells.stored import stored
 from lexisflow.analyses.survival.curve_tables import labelled
-from lexisflow.analyses.survival.episodes import grouped, stored, timed_episodes, warn_of_untimed
+from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import OnScale
 from lexisflow.analyses.survival.rows import slopes_of
 from lexisflow.core import limits
