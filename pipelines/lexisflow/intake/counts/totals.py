@@ -163,7 +163,7 @@ class _Table:
         if 2 * own.sum() < (levels == code).sum():
             return None
         totals, summed = _sums(figures[own], cells[own], size), _sums(figures[parts], cells[parts], size)
-        agrees = _close(totals, summed).all(axis=0)
+        agrees = np.asarray(_close(totals, summed).all(axis=0))
         if not (self._counted(agrees).all() and totals.any()):
             return None
         pieces = pd.DataFrame(figures[parts]).groupby([cells[parts], levels[parts]]).sum()
