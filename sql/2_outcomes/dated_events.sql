@@ -58,6 +58,7 @@ select
     events.source_row,
     events.person,
     events.time,
+    events.at_exit,
     events.is_repeat,
     events.first_entry,
     events.last_exit,

@@ -5,8 +5,8 @@ with ages as (
     select distinct
         reference_age as low,
         reference_age_end as high,
-        $nearest_age and reference_age = min(reference_age) over () as serves_below,
-        $nearest_age and reference_age = max(reference_age) over () as serves_above
+        $below_age and reference_age = min(reference_age) over () as serves_below,
+        $above_age and reference_age = max(reference_age) over () as serves_above
     from reference_rates
 ),
 
@@ -14,8 +14,8 @@ periods as (
     select distinct
         reference_period as low,
         reference_period_end as high,
-        $nearest_period and reference_period = min(reference_period) over () as serves_below,
-        $nearest_period and reference_period = max(reference_period) over () as serves_above
+        $below_period and reference_period = min(reference_period) over () as serves_below,
+        $above_period and reference_period = max(reference_period) over () as serves_above
     from reference_rates
 )
 

@@ -12,6 +12,7 @@ select
     count(*) as spells,
     count(case when own_ends > exit then 1 end) as half_days,
     max(stop - $oldest_from) as longest,
+    max(stop) as last_stop,
     -- A spell with no sensible length has no time to read.
     cast(sum(
         case when exit > own_entry and fault is distinct from 'impossible_time' then exit - own_entry else 0 end

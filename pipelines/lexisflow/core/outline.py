@@ -1,7 +1,7 @@
 """What a study's cells look like, known from the study file alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
@@ -22,6 +22,8 @@ class Variable:
     breaks: tuple[float, ...] = ()
     # The end of the last band, where a label such as 75-84 gave one.
     last_band_end: float | None = None
+    # Where the data ends in the last band, for its label alone.
+    reach: float | None = field(default=None, kw_only=True)
     # The part of a scale that [window] keeps.
     window: tuple[float, float] = (-inf, inf)
     # True when a person's value can change during a spell.

@@ -3,6 +3,7 @@
 from sqlglot import exp
 
 from lexisflow.engines.models import model
+from lexisflow.followup.binding.person_columns import add_person_columns
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import add_sources
 from lexisflow.followup.binding.splicer import Splicer
@@ -11,6 +12,8 @@ from lexisflow.followup.cases.steps import add_cases
 from lexisflow.followup.cells.accounting import add_cohort_flow, add_flow, add_spell_totals, events_have_dates
 from lexisflow.followup.cells.code_audit import add_code_audit
 from lexisflow.followup.cells.person_time import add_person_time
+from lexisflow.followup.doubts.decimal_time import add_decimal_doubt
+from lexisflow.followup.doubts.people import add_row_doubts
 from lexisflow.followup.people.axes import add_scale_bands
 from lexisflow.followup.people.exposures import add_exposures, add_transitions
 from lexisflow.followup.people.links import add_link, add_link_audit
@@ -27,6 +30,7 @@ from lexisflow.workflow.workspace import Workspace
 
 def add_cells(plan: Plan) -> None:
     add_sources(plan)
+    add_person_columns(plan)
     plan.stage = "follow_up"
     add_outcomes(plan)
     for name in plan.study.reference_names:
@@ -55,6 +59,8 @@ def _add_cohort(plan: Plan) -> None:
     add_tabulation(plan)
     add_transitions(plan)
     add_cohort_flow(plan)
+    add_row_doubts(plan)
+    add_decimal_doubt(plan)
 
 
 def _add_events(plan: Plan) -> None:
@@ -87,7 +93,7 @@ def _add_events(plan: Plan) -> None:
 def _grouped_rows(splicer: Splicer) -> exp.Query:
     study, grouped = splicer.study, splicer.study.grouped
     assert grouped
-    keys = [key for key in ("person_years", "age", "period") if getattr(grouped, key)]
+    keys = [key for key in ("person_years", "trials", "age", "period") if getattr(grouped, key)]
     columns = {key: splicer.get(f"[grouped] {key}") for key in (*keys, *(f"expected.{o}" for o in grouped.expected))}
     columns |= {f"observed.{name}": splicer.get(f"[outcomes] {name}.when") for name in study.outcomes}
     if grouped.outcome:

@@ -13,7 +13,7 @@ from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier
 from lexisflow.intake.looks import NO_HEADER, remedy_for_missing
 from lexisflow.intake.source import Source, column_name
-from lexisflow.intake.use import Use
+from lexisflow.intake.use import Use, no_column
 
 SCHEMA = "_intake"
 
@@ -136,7 +136,7 @@ class Reading:
         names = [*names, *self.given]
         raise_if_any(
             self.error(
-                f"there is no column '{name}'",
+                no_column(name),
                 remedy_for_missing(name, names, self.layout, shows_headings=self.shows_headings),
                 place,
             ).problems[0]

@@ -6,6 +6,10 @@ from dataclasses import dataclass, fields
 from lexisflow.intake.source import column_name
 
 
+def no_column(name: str) -> str:
+    return f"there is no column '{name}'"
+
+
 @dataclass(frozen=True)
 class Use:
     """The columns that expressions mention, in any case, and the roles of those that are used bare."""

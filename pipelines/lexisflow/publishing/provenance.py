@@ -71,6 +71,11 @@ def _run(record: RunRecord) -> SmallTable:
             "Equal for runs of one study file and software that gave the same tables.",
             record.fingerprint,
         ),
+        "time": (
+            "varchar",
+            "How time was counted: calendar or decimal.",
+            "calendar" if study.clock.calendar else "decimal",
+        ),
     }
     columns = {name: (type_, comment) for name, (type_, comment, _) in values.items()}
     return SmallTable("meta.run", "The run that wrote this database.", columns, [[v[2] for v in values.values()]])
@@ -108,6 +113,7 @@ def _variables(record: RunRecord) -> SmallTable:
         "last_band_end": ("double", "Where the last band ends, if it is not open."),
         "mean": ("varchar", "The column of results.person_time that holds its mean in each cell."),
         "unexposed_apart": ("boolean", "True when the band -inf holds the time with no dose at all."),
+        "reach": ("double", "Where the data or a window ends in the last band, rounded up, if that closes it."),
     }
     variables = record.results[PERSON_TIME].built.details["variables"]
     rows = [[variable[name] for name in columns] for variable in variables]

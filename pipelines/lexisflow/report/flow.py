@@ -18,12 +18,14 @@ STEPS = {
     "no_population": "No population under them",
     "no_cases": "Years that the cases do not cover",
     "unknown_age": "Unknown age",
+    "merged": "Already in another of the person's spells",
     "same_day": "Entry and exit on the same day",
     "half_day": "Half a day added to same-day spells",
     "window": "Outside the study's window",
     "outside_reference": "Beyond the reference rates",
     "only": "Not at risk of this outcome",
     "latency": "Within the latency",
+    "washout": "Within the washout after an event",
     "after_first_event": "After the first event",
 }
 
@@ -42,12 +44,21 @@ class Diagram:
     kept: Box
 
 
+def _plural(unit: str) -> str:
+    return "people" if unit == "person" else f"{unit}s"
+
+
 class Flow:
     def __init__(self, published: Published) -> None:
         self.design = published.run["design"]
         self.result: Result = read_result(published, "audit.flow", most=30_000)
         self.outcomes = self.result.by_outcome()
         self._units = {"spells": {"cohort": "spell", "grouped": "row", "cases": "row"}.get(self.design, "record")}
+        # Where each person has one spell, the two counts are the same.
+        if any(row.get("people", row["spells"]) != row["spells"] for row in self.result.rows):
+            self._units = {"people": "person", **self._units}
+        elif any("people" in row for row in self.result.rows):
+            self._units = {"people": "person"}
         if any(row["person_years"] is not None for row in self.result.rows if row["step"] == "kept"):
             self._units["person_years"] = "person-year"
         self._units["events"] = "case" if self.design in ("records", "cases") else "event"
@@ -82,7 +93,7 @@ class Flow:
         for name, unit in self._units.items():
             value = row[name]
             if value is None and self.result.is_suppressed(row):
-                figures.append((SUPPRESSED, f"{unit}s"))
+                figures.append((SUPPRESSED, _plural(unit)))
             elif value or not removal:
                 # Time that a rule adds is stored as a negative removal.
                 value = abs(value or 0)
@@ -93,5 +104,5 @@ class Flow:
                     else formatting.amount(value)
                 )
                 added = " added" if row[name] and row[name] < 0 else ""
-                figures.append((text, f"{unit}{'' if text == '1' else 's'}{added}"))
+                figures.append((text, (unit if text == "1" else _plural(unit)) + added))
         return Box(title, figures)

@@ -12,6 +12,17 @@ from lexisflow.report.words import capital, spaced
 
 SCALES = {"period": "calendar period", "followup": "time since entry"}
 MATCHES = {"exact": "its own entry in the code map", "longest": "the most specific entry in the code map"}
+_BOUNDARIES = {
+    True: "Years began on 1 January or on the anniversary, and an event was counted on its own day.",
+    False: "An event on a boundary was counted in the time before it.",
+}
+_MEASURES = {
+    "average": "the average intensity over the time exposed so far",
+    "peak": "the highest intensity so far",
+    "since_first": "the time since first exposure",
+    "since_last": "the time since last exposure, starting again with each new exposure",
+    "age_at_first": "the age at first exposure",
+}
 MOST_NAMES = 8
 
 Keys = Mapping[str, Any]
@@ -55,18 +66,25 @@ def _design(study: Keys, published: Published) -> Iterator[str]:
         if "on_1_january" in population:
             yield "A year's person-years were the mean of the populations on its first day and on the next year's."
     else:
-        yield "Each person contributed time at risk from entry to exit, in years of 365.25 days."
+        on_calendar = study.get("time") == "calendar"
+        if on_calendar:
+            yield "Each person contributed whole days at risk, from the day of entry through the day of exit."
+            yield "Person-years were days divided by 365.25."
+        else:
+            yield "Each person contributed time at risk from entry to exit, in years of 365.25 days."
+        if main.get("overlap") == "merge":
+            yield "A person's overlapping spells were merged."
         scales = [SCALES.get(name, name) for name in study.get("scales", ())]
         if scales:
             yield f"Follow-up was split exactly by {_names(scales)}."
-            yield "An event on a boundary was counted in the time before it."
+            yield _BOUNDARIES[on_calendar]
         ranges = [
             f"{spaced(SCALES.get(name, name))} from {ends[0]} to {ends[1]}"
             for name, ends in study.get("window", {}).items()
         ]
         if ranges:
             yield f"Follow-up was restricted to {in_words(ranges)}."
-        if main.get("same_day") == "half_day":
+        if main.get("same_day") == "half_day" and not on_calendar:
             yield "A spell that ended on the day it began was given half a day at risk."
     if main.get("where"):
         yield f"Only rows with {main['where']} were included."
@@ -84,11 +102,15 @@ def _outcomes(study: Keys, published: Published) -> Iterator[str]:
         yield f"Each code was assigned to a cause by {rule}."
     if residual := causes.get("residual"):
         yield f"Missing and unlisted codes were counted under {spaced(residual)}."
-    dated = {name: keys.get("count", "first") for name, keys in outcomes.items() if "date" in keys}
+    dated = {name: keys.get("count", "first") for name, keys in outcomes.items() if {"date", "count"} & set(keys)}
     if first := [name for name, count in dated.items() if count == "first"]:
         yield f"For {_names(first)}, time at risk ended at the first event."
     if every := [name for name, count in dated.items() if count == "all"]:
         yield f"For {_names(every)}, every event was counted."
+    for washout in dict.fromkeys(keys["washout"] for keys in outcomes.values() if "washout" in keys):
+        washed = _names([name for name, keys in outcomes.items() if keys.get("washout") == washout])
+        rest = f", and a person was not at risk for {_years(washout)} after each" if washout else ""
+        yield f"For {washed}, events on one date were one{rest}."
     for latency in dict.fromkeys(keys["latency"] for keys in outcomes.values() if keys.get("latency")):
         late = [name for name, keys in outcomes.items() if keys.get("latency") == latency]
         yield f"For {_names(late)}, neither time nor events were counted within {_years(latency)} of entry."
@@ -103,7 +125,11 @@ def _exposures(study: Keys) -> Iterator[str]:
     for name, keys in study.get("exposures", {}).items():
         grace = f", with a grace period of {_years(keys['grace'])}" if keys.get("grace") else ""
         lag = f", and was lagged by {_years(keys['lag'])}" if keys.get("lag") else ""
-        yield f"{capital(spaced(name))} {ways.get(keys['kind'], 'changed during follow-up')}{grace}{lag}."
+        way = f"was {_MEASURES[keys['measure']]}" if keys.get("measure") in _MEASURES else ways[keys["kind"]]
+        if window := keys.get("window"):
+            way = f"was the dose received from {_years(window[0])} to {_years(window[1])} earlier"
+        matrix = ", with intensities from a job-exposure table" if "matrix" in keys else ""
+        yield f"{capital(spaced(name))} {way}{matrix}{grace}{lag}."
 
 
 def _reference(study: Keys) -> Iterator[str]:

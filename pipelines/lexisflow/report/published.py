@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from lexisflow.core import declared
+from lexisflow.core.clock import Clock
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.report import fixed_tables
@@ -155,7 +156,15 @@ class Published:
     @cached_property
     def bands(self) -> dict[str, Bands]:
         return {
-            name: Bands(name, row["breaks"] or (), row["role"], row["last_band_end"], row["unexposed_apart"])
+            name: Bands(
+                name,
+                row["breaks"] or (),
+                row["role"],
+                row["last_band_end"],
+                row["unexposed_apart"],
+                row.get("reach"),
+                Clock(calendar=self.run.get("time") == "calendar"),
+            )
             for name, row in self.variables.items()
             if row["banded"]
         }

@@ -49,6 +49,10 @@ class Events(Linked):
         return self.count == "first" and (self.date is not None or "count" in self.model_fields_set)
 
     @property
+    def says_how_often(self) -> bool:
+        return bool(self.model_fields_set & {"count", "washout"})
+
+    @property
     def takes_out_of_risk(self) -> bool:
         """Whether an event bears on the person's later time."""
         return self.stops_time_at_risk or self.washout is not None

@@ -25,6 +25,8 @@ class Rates(Analysis):
     """Rates are per this many person-years."""
     interval: keys.CountInterval = "exact"
     """How the confidence limits are found."""
+    people: bool = False
+    """True also counts the people with time at risk in each row."""
 
     columns: ClassVar[Mapping[str, Column | str]] = {"rate": RATE}
 
@@ -32,7 +34,8 @@ class Rates(Analysis):
         return {"by": self.by}
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
-        return keys.person_years_problems(outline)
+        yield from keys.person_years_problems(outline)
+        yield from keys.people_problems(outline, self.by, wanted=self.people)
 
     def method(self, outline: Outline) -> str:
         return (
@@ -47,7 +50,14 @@ class Rates(Analysis):
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from epi_udfs.counts import count_limits
         from epi_udfs.numerics import per_unit
-        from lexisflow.analyses.cells.columns import count_notes, estimate_columns, notes, numbers, warn_of_notes
+        from lexisflow.analyses.cells.columns import (
+            count_notes,
+            estimate_columns,
+            notes,
+            numbers,
+            warn_of_notes,
+            with_people,
+        )
 
         cells = data.cells(self.chosen_outcomes(data.outline), self.by)
         observed, time = numbers(cells, "observed"), numbers(cells, "person_years")
@@ -58,5 +68,6 @@ class Rates(Analysis):
             **estimate_columns("rate", rate, main=True, scale=self.per),
             note=notes({_UNKNOWN_AGE: unaged, **count_notes(observed, time, "person-time", self.interval)}),
         )
+        table = with_people(data, table, self.by) if self.people else table
         warn_of_notes(data, table, self.by, quiet=("no events", "no person-time", _UNKNOWN_AGE))
         return {"": ResultTable(table, f"Rates per {self.per:,.10g} person-years.")}

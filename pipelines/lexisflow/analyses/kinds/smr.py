@@ -1,13 +1,13 @@
 """Observed against expected events: the standardised mortality or incidence ratio."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
 from lexisflow.core.declared import Cells, Column, Sentence, Table
-from lexisflow.core.errors import in_words
+from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names
 
@@ -30,6 +30,8 @@ class Smr(Analysis):
     """Excess and indirectly standardised rates are per this many person-years."""
     interval: keys.CountInterval = "exact"
     """How the confidence limits are found."""
+    people: bool = False
+    """True also counts the people with time at risk in each row."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
 
@@ -40,6 +42,9 @@ class Smr(Analysis):
 
     def needs_expected(self) -> bool:
         return True
+
+    def problems(self, outline: Outline) -> Iterator[Problem]:
+        return keys.people_problems(outline, self.by, wanted=self.people)
 
     def method(self, outline: Outline) -> str:
         return (
@@ -59,7 +64,14 @@ class Smr(Analysis):
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
         from epi_udfs.counts import count_limits, smr_p_value
         from epi_udfs.numerics import per_unit
-        from lexisflow.analyses.cells.columns import count_notes, estimate_columns, notes, numbers, warn_of_notes
+        from lexisflow.analyses.cells.columns import (
+            count_notes,
+            estimate_columns,
+            notes,
+            numbers,
+            warn_of_notes,
+            with_people,
+        )
         from lexisflow.analyses.standardizing.reference_rates import crude_rates
 
         outcomes = self.chosen_outcomes(data.outline)
@@ -80,6 +92,7 @@ class Smr(Analysis):
             table = table.assign(**estimate_columns("indirect_rate", indirect, scale=self.per))
             reasons["the reference lacks a population or a rate, so no indirect rate"] = crude.isna()
         table["note"] = notes(reasons)
+        table = with_people(data, table, self.by) if self.people else table
         warn_of_notes(data, table, self.by, quiet=("no events", "no expected count"))
         return {
             "": ResultTable(table, f"Standardised ratios; rates are per {self.per:,.10g} person-years."),

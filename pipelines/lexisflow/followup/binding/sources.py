@@ -5,14 +5,14 @@ from dataclasses import asdict, replace
 
 from sqlglot import exp
 
-from lexisflow.core.errors import Problem, counted
+from lexisflow.core.errors import Problem, StudyError, counted
 from lexisflow.core.tables import TableDoc
 from lexisflow.engines.models import fragment
 from lexisflow.followup.binding.counts import is_table
 from lexisflow.followup.binding.plan import Plan, table_of_rows
-from lexisflow.intake.loaded import locate
+from lexisflow.intake.loaded import Loaded, locate
 from lexisflow.intake.source import Source
-from lexisflow.intake.use import Use
+from lexisflow.intake.use import Use, no_column
 from lexisflow.study.expressions import bare_column, columns_in
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.runner import digest
@@ -60,29 +60,45 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
     hints = {f"{role}s": bare(role) for role in ("id", "time", "code", "number", "band")}
     hints["times"] += bare("date")
 
-    def run(workspace: Workspace) -> Built:
+    borrowed = plan.untyped.borrowed.get(source, {})
+
+    def load(workspace: Workspace, wanted: list[str]) -> Loaded:
         # Imported here, so that listing a study's steps loads no reader.
-        from lexisflow.engines.spark import SparkEngine
         from lexisflow.intake.load import load_source
+
+        use = Use(columns=wanted, **hints)
+        return load_source(
+            workspace.db,
+            source,
+            folder=study.folder,
+            table=name,
+            private=workspace.folder,
+            use=use,
+            is_table=is_table(uses),
+        )
+
+    def run(workspace: Workspace) -> Built:
+        from lexisflow.engines.spark import SparkEngine
         from lexisflow.intake.unseen import changes_unseen
 
+        # The columns that it turns out not to have, and that may be the person's. Each has its remedy if not.
+        lacking: dict[str, str] = {}
         workspace.db.execute("create schema if not exists sources")
         if isinstance(workspace.engine, SparkEngine) and source.on_cluster:
             from lexisflow.followup.binding.cluster_source import open_on_cluster
 
             loaded = open_on_cluster(workspace.engine, source, name, columns)
         else:
-            use = Use(columns=columns, **hints)
-            loaded = load_source(
-                workspace.db,
-                source,
-                folder=study.folder,
-                table=name,
-                private=workspace.folder,
-                use=use,
-                is_table=is_table(uses),
-            )
-        built = Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=asdict(loaded))
+            try:
+                loaded = load(workspace, columns)
+            except StudyError as error:
+                remedies = {problem.cause: problem.remedy for problem in error.problems}
+                lacking = {each: remedies[no_column(each)] for each in borrowed if no_column(each) in remedies}
+                if not lacking:
+                    raise
+                loaded = load(workspace, [each for each in columns if each not in lacking])
+        details = {**asdict(loaded), "lacking": lacking}
+        built = Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=details)
         if changes_unseen(source, study.folder):
             return replace(built, rows_digest=digest(workspace.db.contents(name), loaded.notes))
         return built
@@ -92,7 +108,7 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
         "sources",
         f"The columns in use of {source.label}, typed.",
         inputs=(),
-        recipe=repr((source.model_dump_json(), columns, hints, is_table(uses), study.run.engine)),
+        recipe=repr((source.model_dump_json(), columns, list(borrowed), hints, is_table(uses), study.run.engine)),
         run=run,
         stamp=lambda: source.stamp(study.folder),
     )

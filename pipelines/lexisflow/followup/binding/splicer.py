@@ -16,7 +16,7 @@ from lexisflow.followup.binding.date_arithmetic import as_ticks, is_date, is_nul
 from lexisflow.followup.binding.labelled_numbers import with_lower_bounds
 from lexisflow.intake.source import Source
 from lexisflow.study.definition import Study
-from lexisflow.study.expressions import parse_expression
+from lexisflow.study.expressions import columns_in, parse_expression
 from lexisflow.study.uses import Use, expression_uses
 from lexisflow.workflow.workspace import Workspace
 
@@ -44,9 +44,28 @@ class Splicer:
     def table_name(self, source: Source | None = None) -> str:
         return self._tables[source or self.study.main.source]
 
+    @cached_property
+    def borrowed(self) -> Mapping[Source, dict[str, str]]:
+        """For each linked table, the columns that only a `when` reads, with its place. They may be the person's."""
+        found: dict[Source, dict[str, str]] = {}
+        main = self.study.main.source
+        for use in self.uses.values() if self.study.cohort and not main.on_cluster else ():
+            if use.place.endswith("when") and use.source != main and not use.source.on_cluster:
+                others = [u for u in self.uses.values() if u.source == use.source and not u.place.endswith("when")]
+                for name in sorted(columns_in(use.text).difference(*(columns_in(other.text) for other in others))):
+                    found.setdefault(use.source, {}).setdefault(name, use.place)
+        return found
+
+    def with_person(self, source: Source) -> str:
+        return f"{self.table_name(source)}_with_person" if source in self.borrowed else self.table_name(source)
+
+    def _read_from(self, source: Source | None) -> str:
+        joined = self.with_person(source or self.study.main.source)
+        return joined if self.workspace is None or joined in self.workspace.built else self.table_name(source)
+
     def select(self, source: Source | None, **columns: exp.Expr) -> exp.Select:
         named = [exp.alias_(value, name, quoted=True, copy=False) for name, value in columns.items()]
-        return exp.select(*named, copy=False).from_(table(self.table_name(source)), copy=False)
+        return exp.select(*named, copy=False).from_(table(self._read_from(source)), copy=False)
 
     def get(self, place: str, default: str = "null", *, guarded: bool = True) -> exp.Expr:
         """The expression at `place`, or the SQL `default` where the study has none.
@@ -84,6 +103,12 @@ class Splicer:
     def text(self, place: str) -> exp.Expr:
         return self.level_text(self.get(place), self.type_at(place))
 
+    def written(self, place: str) -> tuple[exp.Expr, str]:
+        """A time as the study gives it, before it becomes ticks, and its type."""
+        if place not in self.uses:
+            return exp.null(), "NULL"
+        return self._resolved(parse_expression(self.uses[place].text), self.uses[place])
+
     def type_at(self, place: str) -> str:
         return self._type_of(self.get(place), self.uses[place].source) if place in self.uses else "NULL"
 
@@ -104,7 +129,7 @@ class Splicer:
         assert self.workspace
         found: list[Problem] = []
         for use in self.uses.values():
-            if self.table_name(use.source) not in self.workspace.built:
+            if self.with_person(use.source) not in self.workspace.built:
                 continue
             try:
                 probe = fragment("max(cast($x as varchar))", x=self.get(use.place))

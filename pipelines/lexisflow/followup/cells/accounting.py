@@ -53,7 +53,7 @@ FLOW_STEPS = (
     "after_first_event",
     "kept",
 )
-_PERSONS = "People. Each stands once, at the furthest step that any of their spells reaches."
+_PEOPLE = "People. Each stands once, at the furthest step that any of their spells reaches."
 _LONGEST_LIFE = 125
 _ID_REMEDY = "If each row is a different person, remove `id`. Otherwise the rows are at fault. "
 _FLOW = TableDoc(
@@ -83,11 +83,12 @@ def add_spell_totals(plan: Plan) -> None:
 
     def tally(workspace: Workspace) -> Built:
         rows = workspace.engine.rows(
-            """select fault, sum(spells), sum(half_days), max(case when emptied_by is null then longest end)
+            """select fault, sum(spells), sum(half_days), max(case when emptied_by is null then longest end),
+                   max(case when emptied_by is null then last_stop end)
                from spell_totals where risk_group = 0 group by fault"""
         )
-        faults = {fault: int(spells) for fault, spells, _, _ in rows if fault in INVALID_SPELLS}
-        half_days, longest = next(((half, most or 0) for fault, _, half, most in rows if fault is None), (0, 0))
+        faults = {fault: int(spells) for fault, spells, *_ in rows if fault in INVALID_SPELLS}
+        half_days, longest, last_stop = (int(n or 0) for n in next((r[2:] for r in rows if r[0] is None), (0, 0, 0)))
         warnings = []
         if faults:
             listed = invalid.select("fault as reason").where(exp.column("fault").isin(*faults))
@@ -101,7 +102,7 @@ def add_spell_totals(plan: Plan) -> None:
                 f"Some follow-up {what} more than {_LONGEST_LIFE} years. Times must be dates or years, "
                 "and a code for a missing date must be declared."
             )
-        return Built(warnings=tuple(warnings), details={"faults": faults})
+        return Built(warnings=tuple(warnings), details={"faults": faults, "longest": longest, "last_stop": last_stop})
 
     def are_valid(workspace: Workspace) -> Verdict:
         faults = workspace.built["spell_totals"].details["faults"]
@@ -201,13 +202,13 @@ def add_flow(plan: Plan, totals: str) -> None:
         remedy = "Check the file, `where` and [window]."
         return Verdict(cause, (Problem(cause, remedy, plan.study.main.source.label),))
 
-    persons = [fragment("coalesce(totals.persons, 0) as persons")] if plan.study.cohort else []
-    doc = replace(_FLOW, columns={**_FLOW.columns, "persons": _PERSONS}) if persons else _FLOW
+    people = [fragment("coalesce(totals.people, 0) as people")] if plan.study.cohort else []
+    doc = replace(_FLOW, columns={**_FLOW.columns, "people": _PEOPLE}) if people else _FLOW
     plan.add_model(
         "flow",
         "audit.flow",
         {"totals": totals, "flow_steps": _flow_steps()},
-        {"persons": persons},
+        {"people": people},
         finish=lambda _: Built({"audit.flow": doc}),
         checks=[
             Check("flow_balances", "Spells, time and events read equal those kept plus those removed.", balances),

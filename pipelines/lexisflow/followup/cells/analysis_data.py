@@ -26,7 +26,7 @@ from lexisflow.followup.cells.person_time import (
 )
 from lexisflow.followup.cells.shared_population import over_whole_population
 from lexisflow.followup.cells.slivers import find_slivers
-from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
+from lexisflow.followup.people.outcomes import outcome_ids, risk_groups, sharing_time_at_risk
 from lexisflow.followup.rates.several import on_own_tables, own
 from lexisflow.workflow.workspace import Workspace
 
@@ -114,6 +114,18 @@ class StudyData:
         if key not in self._slivers:
             self._slivers[key] = find_slivers(self._splicer, self.cells([outcome], [*by, scale]), outcome, scale, by)
         return self._slivers[key]
+
+    def people(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
+        import pandas as pd
+
+        keys, parts = [column(name) for name in by], []
+        for names in sharing_time_at_risk(self._study, outcomes):
+            rows = self.episodes(names[:1], by, "period").subquery("episodes")
+            counts = self.engine.frame(
+                exp.select(*keys, "count(distinct _person) as _people").from_(rows).group_by(*keys)
+            )
+            parts += [counts.assign(outcome=name) for name in names]
+        return pd.concat(parts, ignore_index=True).rename(columns={"_people": "people"})
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         return fit_rows.records(self._splicer, outcome, variables)

@@ -8,10 +8,10 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column
 from lexisflow.followup.binding.anniversaries import later
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.cells.person_time import matched_levels, with_reference_group
 from lexisflow.followup.people.axes import Axis, all_axes, decoded
 from lexisflow.followup.people.outcomes import outcome_ids, risk_groups
 from lexisflow.followup.people.spells import origin_column
+from lexisflow.followup.rates.matching import matched_levels, with_reference_group
 from lexisflow.study.definition import Study
 from lexisflow.study.exposures import Cumulative
 

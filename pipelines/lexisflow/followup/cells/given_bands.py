@@ -86,8 +86,9 @@ def own_bands(
     """What the table's bands add to the study file's account of a Variable."""
     ordered = sorted(set(bands))
     labelled_end = inf if is_open else ordered[-1][1]
+    reach = ordered[-1][1] if ordered[-1][1] < inf and len(ordered) > 1 else None
     if declared:
-        return {"window": (max(window[0], ordered[0][0]), min(window[1], labelled_end))}
+        return {"window": (max(window[0], ordered[0][0]), min(window[1], labelled_end)), "reach": reach}
     # Where a gap follows a labelled band, its end is a break too, so that its midpoint stays its own.
     breaks = sorted({low for low, _ in ordered} | {high for _, high in ordered[:-1]})
-    return {"breaks": breaks, "last_band_end": None if labelled_end == inf else labelled_end}
+    return {"breaks": breaks, "last_band_end": None if labelled_end == inf else labelled_end, "reach": reach}

@@ -14,10 +14,13 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column, table
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.cells.rate_edges import add_edge_slivers
+from lexisflow.followup.cells.reach import with_reach
 from lexisflow.followup.people.axes import GRID_SCALES, decoded, keyed_axes
 from lexisflow.followup.rates.check import one_rate_each
-from lexisflow.followup.rates.matching import match_key
+from lexisflow.followup.rates.matching import matched_levels, with_reference_group
 from lexisflow.followup.rates.several import in_own_bands, own, plan_against, shared_exclusions
+from lexisflow.followup.rates.zeros import zero_rate_doubts
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -49,24 +52,6 @@ def exact_sum(name: str | exp.Expr) -> exp.Expr:
 
 def tabulated(study: Study) -> list[Variable]:
     return [variable for variable in study.outline.variables.values() if variable.tabulated]
-
-
-def matched_levels(splicer: Splicer, query: exp.Select, values: dict[str, exp.Expr]) -> exp.Expr:
-    """The key by which the rows of a decoded query find their reference rates."""
-    reference, workspace = splicer.study.reference, splicer.workspace
-    matched = [values[name] for name in reference.match] if reference else []
-    if not matched:
-        return match_key([])
-    # The decoded values all come from small local tables, so their types can be asked for without the rows.
-    probe = query.select(*(value.as_(f"m{n}") for n, value in enumerate(matched)), append=False)
-    probe = probe.from_(fragment("(select 0 as cell_key) as keyed"), copy=False)
-    types = workspace.db.column_types(probe).values() if workspace else ["VARCHAR"] * len(matched)
-    return match_key([splicer.level_text(value, kind) for value, kind in zip(matched, types, strict=True)])
-
-
-def with_reference_group(query: exp.Select, matched: exp.Expr) -> exp.Select:
-    groups = fragment("(select distinct matched, reference_group from reference_rates) as rated")
-    return query.join(groups, on=fragment("$matched = rated.matched", matched=matched), join_type="left")
 
 
 def _cell_keys(splicer: Splicer, cells: str) -> exp.Query:
@@ -233,7 +218,7 @@ def _published(study: Study, workspace: Workspace) -> Built:
         "observed": sum(row[2] for row in rows),
         "expected": sum(row[3] or 0 for row in rows),
     }
-    details = {"variables": [asdict(variable) for variable in variables.values()]}
+    details = {"variables": [asdict(with_reach(study, workspace, variable)) for variable in variables.values()]}
     return Built({PERSON_TIME: doc}, tuple(warnings), totals, details)
 
 
@@ -243,8 +228,23 @@ def _add_expected(plan: Plan, *, is_one_of_several: bool) -> None:
     description = "What each cell key stands for, and which reference rates it matches."
     plan.add_query("cell_keys", description, lambda splicer: _cell_keys(splicer, cells), "cells")
     if not study.records:
-        tables = {"outcome_cells": in_own_bands(study)} if is_one_of_several and study.reference else None
-        plan.add_model("rated_cells", tables=tables, checks=[one_rate_each(study)] if study.reference else [])
+        edges = [add_edge_slivers(plan)] if study.cohort and study.reference else []
+
+        def rated(splicer: Splicer) -> exp.Query:
+            built = splicer.workspace.built if splicer.workspace else {}
+            passed = [side for name in edges if name in built for side in built[name].details["passed"]]
+            is_moved = study.reference and (is_one_of_several or passed)
+            return model("rated_cells").bind({"outcome_cells": in_own_bands(study, passed)} if is_moved else None)
+
+        plan.add_query(
+            "rated_cells",
+            model("rated_cells").description,
+            rated,
+            "view",
+            also_reads=edges,
+            checks=[one_rate_each(study)] if study.reference else [],
+            finish=lambda workspace: zero_rate_doubts(study, workspace),
+        )
         plan.add_query("study_cells", model("study_cells").description, _study_cells, "view")
 
 

@@ -38,6 +38,15 @@ def risk_groups(study: Study) -> tuple[list[RiskGroup], list[int]]:
     return list(groups.values()), [keys.index((e.only, e.latency)) for e in study.events.values()]
 
 
+def sharing_time_at_risk(study: Study, names: Sequence[str]) -> list[list[str]]:
+    """These outcomes, in groups that are at risk at the very same times."""
+    groups: dict[object, list[str]] = {}
+    for name in names:
+        events = study.events[name]
+        groups.setdefault(name if events.takes_out_of_risk else (events.only, events.latency), []).append(name)
+    return list(groups.values())
+
+
 def dated_parts(study: Study) -> dict[str, Events]:
     """By the start of their keys' places."""
     parts: dict[str, Events | None] = {f"[outcomes] {name}.": part for name, part in study.outcomes.items()}

@@ -17,10 +17,7 @@ from lexisflow.workflow.step import Check, Verdict
 from lexisflow.workflow.workspace import Workspace
 
 _MOST_PROBLEMS = 10
-# So few person-years beyond the last period are likely to be the hours around New Year.
-_SLIVER = 10
 _OUTSIDE = 'Limit it with [window], or set outside = "nearest" or "exclude" in [reference].'
-_NEW_YEAR = " A year is 365.25 days, so 1 January can fall half a day before its decimal year."
 _NO_MATCH = "Make `match` give the cohort's own levels, or leave these people out with `where` or `only`."
 
 
@@ -77,5 +74,4 @@ def _problems(study: Study, db: Database, unrated: list[tuple[Any, ...]]) -> Ite
     for (template, remedy, _), outcomes in sharing.items():
         cause, cells = template.format(listing(outcomes, 3)), found[outcomes[0], template, remedy]
         named = listing((f"{cell} ({years:,.6g} person-years)" for cell, years in cells.items()), 5)
-        is_sliver = remedy == _OUTSIDE and all(cell.startswith("period") and cells[cell] < _SLIVER for cell in cells)
-        yield Problem(f"{cause} {named}", remedy + _NEW_YEAR * is_sliver, reference.source.label)
+        yield Problem(f"{cause} {named}", remedy, reference.source.label)

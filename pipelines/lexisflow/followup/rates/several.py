@@ -3,7 +3,7 @@
 The steps of a named reference are those of [reference], planned for the study as `Study.against` gives it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -24,7 +24,7 @@ from lexisflow.workflow.step import Check, Verdict
 from lexisflow.workflow.workspace import Workspace
 
 # Each reference has its own of these.
-_OWN = ("reference_rates", "cell_keys", "rated_cells", "study_cells")
+_OWN = ("reference_rates", "rate_edges", "cell_keys", "rated_cells", "study_cells")
 Query = TypeVar("Query", bound=exp.Expr)
 
 
@@ -53,9 +53,11 @@ def reference_bands(study: Study, db: Database, axis: str) -> list[tuple[Study, 
     return [(each, db.rows(on_own_tables(each, fragment(query)))) for each in rated]
 
 
-def in_own_bands(study: Study) -> exp.Query:
+def in_own_bands(study: Study, just_passed: Collection[str] = ()) -> exp.Query:
+    """`just_passed` are further sides, such as below_age, on which the nearest band serves."""
     assert study.reference
-    nearest = {f"nearest_{axis}": rule == "nearest" for axis, rule in study.reference.outside}
+    sides = {f"{side}_{axis}": rule for axis, rule in study.reference.outside for side in ("below", "above")}
+    nearest = {side: rule == "nearest" or side in just_passed for side, rule in sides.items()}
     return model("cells_in_own_bands").bind(None, **nearest)
 
 

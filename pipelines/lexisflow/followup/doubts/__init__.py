@@ -1,0 +1,1 @@
+"""Warnings about follow-up that is valid, and yet is unlikely to be what was meant."""
