@@ -1,5 +1,7 @@
 """Small counts cannot be had from the tables of states, prevalence or a Cox model's curves."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,16 +69,18 @@ def test_a_rare_move_hides_its_whole_analysis(tables):
     assert after["few_curve"].empty
 
 
-def test_nested_spans_of_prevalence_do_not_differ_by_a_few_people(tables):
+def test_nested_spans_of_prevalence_do_not_differ_by_a_few_people(handed, tables):
     before, after = (found["alive"] for found in tables)
     assert differ_by_few(before["observed"].to_numpy(float))
     assert after["observed"].count() >= 3
     assert not differ_by_few(np.r_[0, after["observed"].dropna().to_numpy(float)])
     assert after["lost"].isna().all()
+    assert f"the total number alive was {before['observed'].iloc[-1]} for 1953-06-30" in handed.text("analysis-alive")
 
 
 def test_the_report_draws_the_states_stacked_and_as_boxes(handed, tables):
     text, moves = handed.text("analysis-states"), tables[0]["states_moves"].iloc[0]
+    assert re.search(r"5 years after entry were [\d.]+% \(95% CI .*?\) for 'well', .* for 'death'\.", text)
     assert "From the bottom: well ill better death" in text
     assert f"well {moves['person_years']:,.1f} years" in text
     assert f"{moves['observed']} ({moves['rate']:.0f})" in text

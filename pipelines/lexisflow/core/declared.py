@@ -100,16 +100,17 @@ class Sentence:
 
     `levels` gives the estimate, or its lowest and highest. `excess` sets events against those in the column
     `expected`. `comparison` sets levels against a baseline. `terms` tells of one variable of a model. `curve`
-    tells of one time. `rows` fills in `text` for each of the first few rows.
+    tells of one time, and `shares` of each `key`'s part of a group then.
+    `rows` fills in `text` for each of the first few rows.
     """
 
-    form: Literal["levels", "excess", "comparison", "terms", "curve", "rows"] = "levels"
+    form: Literal["levels", "excess", "comparison", "terms", "curve", "shares", "rows"] = "levels"
     # What a ratio compares, such as "rate". With it, one comparison reads "the rate was 42% higher".
     quantity: str = ""
     # The variables that the estimate allows for, beyond a model's terms.
     adjusted: tuple[str, ...] = ()
     expected: str = ""
-    # For `curve` and `rows`, with columns in braces: "survival at age {time}". An estimate brings its limits.
+    # For `curve`, `shares` and `rows`, with columns in braces: "survival at age {time}". An estimate brings its limits.
     text: str = ""
     # For `curve`: the column of the numbers at risk, which choose the time.
     at_risk: str = "at_risk"

@@ -72,7 +72,7 @@ class _Teller:
         form, declared = self.sentence.form, self.result.declared
         # A total is no group among its own parts, so the grand total is told first and the others not at all.
         parts = [row for row in rows if not summed_over(declared, row)]
-        if form in ("terms", "curve"):
+        if form in ("terms", "curve", "shares"):
             return self._terms(parts) if form == "terms" else self._curves(parts)
         tell = {
             "excess": self._excesses,
@@ -277,4 +277,16 @@ class _Teller:
             return len(found), min(FEWEST_AT_RISK, *(row.get(size) or 0 for row in found)), found[0][time]
 
         chosen = max(grouped(usable, [time]).values(), key=standing)
+        if self.sentence.form == "shares":
+            return self._shares(chosen)
         return f"{self._spread(chosen, self._filled(chosen[0]), self.unit)}."
+
+    def _shares(self, rows: Sequence[Row]) -> str:
+        result, words = self.result, self.words
+        groups, told = list(grouped(rows, result.variables).values()), []
+        for own in groups[:MOST_GROUPS_NAMED]:
+            parts = (f"{self._value(row)} for '{words.key(result, row, result.declared.one('key'))}'" for row in own)
+            where = words.group(result, own[0], result.variables)
+            told.append(in_words(parts) + (f" where {where}" if where else ""))
+        rest = " The table has the other groups." * (len(groups) > MOST_GROUPS_NAMED)
+        return f"{self._filled(rows[0])} {'; and '.join(told)}.{rest}"

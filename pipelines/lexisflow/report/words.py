@@ -122,6 +122,8 @@ class Words:
         if column.missing:
             texts = [column.missing if found is None else formatting.number(found) for found in (value, low, high)]
             return texts[0], formatting.BLANK if low is None else f"{texts[1]} to {texts[2]}"
+        if column.role == "count":
+            return formatting.count(value), formatting.BLANK
         if column.role != "share":
             return formatting.estimate(value, low, high, is_ratio=column.role == "ratio")
         limits = f"{formatting.percent(low)} to {formatting.percent(high)}"

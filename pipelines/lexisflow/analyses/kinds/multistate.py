@@ -36,7 +36,7 @@ class Multistate(ConditionalCurve):
         "at_risk": Column("count", "People in this state and followed at this time. Missing for an absorbing state."),
         "probability": Column("share", "The Aalen-Johansen chance of being in this state at this time."),
         "sojourn": Column("number", "The mean years spent in this state from time_from to this time.", unit="years"),
-        "time_from": TIME_FROM,
+        "time_from": replace(TIME_FROM, label="sojourn from"),
         "state_from": Column("key", "The state that is left.", "from"),
         "state_to": Column("key", "The state that is entered.", "to"),
         "rate": Column(
@@ -83,7 +83,7 @@ class Multistate(ConditionalCurve):
         )
         of_states, of_moves = ({"time": self.time_column(), "observed": count} for count in (arrivals, since))
         years = Column("amount", "Time in the state that is left, on each of its rows.", "person-years")
-        sentence = Sentence("curve", text=f"the chance of each state {self.moment()}")
+        sentence = Sentence("shares", text=f"the chances of the states {self.moment()} were")
         stacked = Plot("stacked", "time", along=self.scale, columns={"layer": "state"})
         drawn = {"from": "state_from", "to": "state_to", "time": "person_years", "moves": "observed"}
         return {

@@ -120,8 +120,10 @@ class Prevalence(OnScale):
             estimate = "observed" if outline.population_match is None else "prevalence"
             columns, cells = {**_COUNTED, "prevalence": share}, Cells(time="within", running=True)
             columns["observed"] = replace(columns["observed"], counts=f"prevalent on {self.scale}")
-            told = "{observed} people diagnosed within {within} years were alive on {date}"
-            return {"": Table(estimate, columns, cells, "Prevalence by", self.by, sentence=Sentence("rows", text=told))}
+            told = "the total prevalence" if estimate == "prevalence" else "the total number alive"
+            return {
+                "": Table(estimate, columns, cells, "Prevalence by", self.by, sentence=Sentence("curve", text=told))
+            }
         columns = {"prevalence": replace(PREVALENCE, per=self.per)}
         plots = (keys.FOREST,)
         return {"": Table("prevalence", columns, Cells(), "Prevalence by", self.by, sentence=Sentence(), plots=plots)}
