@@ -165,10 +165,11 @@ def test_the_stratified_log_rank_test_agrees_with_survdiff(tmp_path):
         ('kind = "cox", formula = "arm", survival.s = { by = "site" }', "not in the formula"),
         ('kind = "cox", formula = "x", survival.s = { along = "x" }', "run along its `scale`"),
         ('kind = "cox", formula = "x", survival.s = { times = [2001-01-01] }', "a time is a date"),
+        ('kind = "cox", formula = "age", survival.s = { at = { age = 1 } }', "would hold it still"),
         ('kind = "kaplan_meier", strata = "site"', "Add `by`"),
         ('kind = "kaplan_meier", start = 2, restricted_mean = [1]', "not after the curve's beginning"),
     ],
 )
 def test_bad_keys_are_refused(tmp_path, keys, message):
     with pytest.raises(StudyError, match=message):
-        analyse(tmp_path, "", f"m = {{ {keys} }}", DOSED, jobs="")
+        analyse(tmp_path, "", f"m = {{ {keys} }}", DOSED + "[scales]\nage = { breaks = [0, 2] }", jobs="")

@@ -74,6 +74,10 @@ class Cox(HazardsAnalysis):
                 if outline.variables[means.get(own, own)].changing:
                     cause = f"'{own}' changes during follow-up, so people have no one value of it to keep"
                     yield Problem(cause, "Set it in `at`, or use its value at entry as a covariate.", place=place)
+        for name in (name for name in self.parsed.variables if self.survival and name not in means):
+            if (variable := outline.variables[name]).role == "scale" and variable.changing:
+                cause = f"'{name}' runs on during follow-up, and a profile would hold it still"
+                yield Problem(cause, "Make it the `scale`, or use its value at entry as a covariate.", place="survival")
         for name in (name for name in self.chosen_outcomes(outline) if self.survival and name in outline.recurrent):
             cause = f"'{name}' can happen more than once, and survival is about a first event"
             yield Problem(cause, 'Name only outcomes with count = "first" in `outcomes`.', place="survival")
