@@ -6,7 +6,7 @@ select
     coalesce(totals.spells, 0) as spells,
     case when totals.step is null then 0 else totals.person_years end as person_years,
     coalesce(totals.events, 0) as events,
-    $people
+    $persons
 from outcomes
 cross join flow_steps as steps
 left join totals on outcomes.outcome_id = totals.outcome_id and steps.step = totals.step

@@ -62,7 +62,7 @@ out_of_risk as (
 ),
 
 entries as (
-    select outcomes.outcome_id, totals.step, totals.spells, totals.spells as people, totals.ticks, 0 as events
+    select outcomes.outcome_id, totals.step, totals.spells, totals.spells as persons, totals.ticks, 0 as events
     from group_totals as totals
     inner join outcomes on totals.risk_group = outcomes.risk_group
     union all
@@ -78,9 +78,9 @@ entries as (
     union all
     select outcome_id, 'kept', -spells, 0, 0, 0 from out_of_risk
     union all
-    select outcome_id, 'after_first_event', 0, people, 0, 0 from never_at_risk
+    select outcome_id, 'after_first_event', 0, persons, 0, 0 from never_at_risk
     union all
-    select outcome_id, 'kept', 0, -people, 0, 0 from never_at_risk
+    select outcome_id, 'kept', 0, -persons, 0, 0 from never_at_risk
     union all
     select outcome_id, 'kept', 0, 0, ticks, observed from kept_totals
 )
@@ -89,7 +89,7 @@ select
     outcome_id,
     step,
     cast(sum(spells) as bigint) as spells,
-    cast(sum(people) as bigint) as people,
+    cast(sum(persons) as bigint) as persons,
     sum(ticks) as ticks,
     cast(sum(ticks) as double) / $year as person_years,
     cast(sum(events) as bigint) as events

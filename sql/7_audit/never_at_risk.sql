@@ -10,6 +10,6 @@ with prevalent as (
     having max(dated.time) <= min(at_risk.start)
 )
 
-select outcome_id, count(*) as people
+select outcome_id, count(*) as persons
 from prevalent
 group by outcome_id

@@ -22,7 +22,7 @@ def test_overlapping_and_repeated_spells_become_one(tmp_path):
     rows = "1,F,1950,2000,2006,0\n1,F,1950,2004,2010,1\n1,F,1950,2004,2010,1\n2,M,1960,2000,2010,0\n"
     run = run_study(tmp_path, MERGED + DEATH, people=HEADER + rows)
     assert flow(run) == {"read": (4, 28, 2), "merged": (2, 8, 1), "kept": (2, 20, 1)}
-    assert run.rows("select people from audit.flow") == [(2,), (0,), (2,)]
+    assert run.rows("select persons from audit.flow") == [(2,), (0,), (2,)]
     assert run.warnings == []
     assert 'overlap = "merge"' in refusal(tmp_path, COHORT + DEATH)
 
@@ -74,11 +74,11 @@ def test_events_lost_unasked_are_warned_of(tmp_path):
 def test_a_sound_study_with_several_spells_and_later_events_raises_nothing(tmp_path):
     seen = visits((1, 1990), (1, 2001), *((2, 2010 + week / 52) for week in range(60)))
     study = f"""{COHORT}{DEATH}{VISITS} }}\n[scales]\nage = {{ breaks = [40, 52] }}
-        [analyses]\nr = {{ kind = "rates", by = ["age"], people = true, outcomes = ["death"], totals = ["age"] }}"""
+        [analyses]\nr = {{ kind = "rates", by = ["age"], persons = true, outcomes = ["death"], totals = ["age"] }}"""
     run = run_study(tmp_path, study, people=TWO_SPELLS, visits=seen)
     assert run.warnings == []
-    assert run.rows("select age, people from results.r order by age") == [(40, 2), (52, 1), (None, 2)]
-    assert run.rows("select spells, people from audit.flow where outcome = 'death'") == [(3, 2), (3, 2)]
+    assert run.rows("select age, persons from results.r order by age") == [(40, 2), (52, 1), (None, 2)]
+    assert run.rows("select spells, persons from audit.flow where outcome = 'death'") == [(3, 2), (3, 2)]
 
 
 def test_each_person_stands_once_in_the_flow(tmp_path):
@@ -86,7 +86,7 @@ def test_each_person_stands_once_in_the_flow(tmp_path):
     study += "[window]\nperiod = [2005, 2020]"
     people = TWO_SPELLS + "3,F,1950,2000,2001,0\n3,F,1950,2002,2003,0\n"
     run = run_study(tmp_path, study, people=people, visits=visits((2, 1999)))
-    assert run.rows("select step, people from audit.flow where people > 0") == [
+    assert run.rows("select step, persons from audit.flow where persons > 0") == [
         ("read", 3),
         ("window", 1),
         ("after_first_event", 1),

@@ -30,7 +30,7 @@ from tests.release.ltas_files import write_ltas_files
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "schedule", "time"}
+REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "time", "schedule"}
 
 
 class Reader:

@@ -83,7 +83,7 @@ class AnalysisData(Protocol):
         """In a cohort, `by` and `scale` for each band in which nobody of that group spends more than a day."""
 
     def people(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
-        """outcome, the `by` columns, and the `people` of a cohort with any time at risk there."""
+        """outcome, the `by` columns, and `persons`: those of a cohort with any time at risk there."""
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         """The rows of [records]: a column for each variable, `_row`, `_case` (1 or 0), and a measurement's `_value`."""

@@ -55,10 +55,10 @@ class Flow:
         self.outcomes = self.result.by_outcome()
         self._units = {"spells": {"cohort": "spell", "grouped": "row", "cases": "row"}.get(self.design, "record")}
         # Where each person has one spell, the two counts are the same.
-        if any(row.get("people", row["spells"]) != row["spells"] for row in self.result.rows):
-            self._units = {"people": "person", **self._units}
-        elif any("people" in row for row in self.result.rows):
-            self._units = {"people": "person"}
+        if any(row.get("persons", row["spells"]) != row["spells"] for row in self.result.rows):
+            self._units = {"persons": "person", **self._units}
+        elif any("persons" in row for row in self.result.rows):
+            self._units = {"persons": "person"}
         if any(row["person_years"] is not None for row in self.result.rows if row["step"] == "kept"):
             self._units["person_years"] = "person-year"
         self._units["events"] = "case" if self.design in ("records", "cases") else "event"

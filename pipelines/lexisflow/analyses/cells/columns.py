@@ -59,8 +59,8 @@ def count_notes(observed: Floats, denominator: Floats, what: str, interval: str)
 
 def with_people(data: AnalysisData, table: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """With the people in each row, before its person-years. One person can be in several rows."""
-    counts = data.people(list(table["outcome"].unique()), by) if len(table) else table.assign(people=0)
-    people = table[["outcome", *by]].merge(counts, how="left")["people"].fillna(0).to_numpy(np.int64)
+    counts = data.people(list(table["outcome"].unique()), by) if len(table) else table.assign(persons=0)
+    people = table[["outcome", *by]].merge(counts, how="left")["persons"].fillna(0).to_numpy(np.int64)
     table = table.copy()
-    table.insert(1 + len(by), "people", people)
+    table.insert(1 + len(by), "persons", people)
     return table

@@ -25,7 +25,7 @@ class Rates(Analysis):
     """Rates are per this many person-years."""
     interval: keys.CountInterval = "exact"
     """How the confidence limits are found."""
-    people: bool = False
+    persons: bool = False
     """True also counts the people with time at risk in each row."""
 
     columns: ClassVar[Mapping[str, Column | str]] = {"rate": RATE}
@@ -35,7 +35,7 @@ class Rates(Analysis):
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
         yield from keys.person_years_problems(outline)
-        yield from keys.people_problems(outline, self.by, wanted=self.people)
+        yield from keys.people_problems(outline, self.by, wanted=self.persons)
 
     def method(self, outline: Outline) -> str:
         return (
@@ -68,6 +68,6 @@ class Rates(Analysis):
             **estimate_columns("rate", rate, main=True, scale=self.per),
             note=notes({_UNKNOWN_AGE: unaged, **count_notes(observed, time, "person-time", self.interval)}),
         )
-        table = with_people(data, table, self.by) if self.people else table
+        table = with_people(data, table, self.by) if self.persons else table
         warn_of_notes(data, table, self.by, quiet=("no events", "no person-time", _UNKNOWN_AGE))
         return {"": ResultTable(table, f"Rates per {self.per:,.10g} person-years.")}

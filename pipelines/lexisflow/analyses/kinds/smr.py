@@ -30,7 +30,7 @@ class Smr(Analysis):
     """Excess and indirectly standardised rates are per this many person-years."""
     interval: keys.CountInterval = "exact"
     """How the confidence limits are found."""
-    people: bool = False
+    persons: bool = False
     """True also counts the people with time at risk in each row."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
@@ -44,7 +44,7 @@ class Smr(Analysis):
         return True
 
     def problems(self, outline: Outline) -> Iterator[Problem]:
-        return keys.people_problems(outline, self.by, wanted=self.people)
+        return keys.people_problems(outline, self.by, wanted=self.persons)
 
     def method(self, outline: Outline) -> str:
         return (
@@ -92,7 +92,7 @@ class Smr(Analysis):
             table = table.assign(**estimate_columns("indirect_rate", indirect, scale=self.per))
             reasons["the reference lacks a population or a rate, so no indirect rate"] = crude.isna()
         table["note"] = notes(reasons)
-        table = with_people(data, table, self.by) if self.people else table
+        table = with_people(data, table, self.by) if self.persons else table
         warn_of_notes(data, table, self.by, quiet=("no events", "no expected count"))
         return {
             "": ResultTable(table, f"Standardised ratios; rates are per {self.per:,.10g} person-years."),

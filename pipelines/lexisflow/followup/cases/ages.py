@@ -11,7 +11,7 @@ from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.date_arithmetic import is_date
 from lexisflow.followup.binding.plan import Plan, table_of_rows
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.rates.bands import Bounds, describe
+from lexisflow.followup.binding.table_bands import Bounds, describe
 from lexisflow.intake.bands import Band, is_band, parse_bands
 from lexisflow.intake.words import is_unknown
 from lexisflow.study.definition import Study

@@ -8,10 +8,10 @@ from typing import Any
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.plan import Plan, table_of_rows
+from lexisflow.followup.binding.table_bands import Bounds
 from lexisflow.followup.cases import doubts
 from lexisflow.followup.cases.ages import AgeBands
 from lexisflow.followup.cells import given_bands
-from lexisflow.followup.rates.bands import Bounds
 from lexisflow.followup.rates.several import rates_tables, reference_bands
 from lexisflow.study.case_rules import on_the_calendar
 from lexisflow.study.definition import Study

@@ -15,7 +15,7 @@ from lexisflow.engines.quoting import table_sql
 from lexisflow.followup.binding.counts import judge_counts
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
-from lexisflow.followup.rates.bands import bounds_of, describe
+from lexisflow.followup.binding.table_bands import bounds_of, describe
 from lexisflow.followup.rates.matching import describe_match
 from lexisflow.intake.bands import Band, is_band, parse_bands
 from lexisflow.intake.words import is_unknown

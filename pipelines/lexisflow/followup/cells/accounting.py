@@ -53,7 +53,7 @@ FLOW_STEPS = (
     "after_first_event",
     "kept",
 )
-_PEOPLE = "People. Each stands once, at the furthest step that any of their spells reaches."
+_PERSONS = "People. Each stands once, at the furthest step that any of their spells reaches."
 _LONGEST_LIFE = 125
 _ID_REMEDY = "If each row is a different person, remove `id`. Otherwise the rows are at fault. "
 _FLOW = TableDoc(
@@ -202,13 +202,13 @@ def add_flow(plan: Plan, totals: str) -> None:
         remedy = "Check the file, `where` and [window]."
         return Verdict(cause, (Problem(cause, remedy, plan.study.main.source.label),))
 
-    people = [fragment("coalesce(totals.people, 0) as people")] if plan.study.cohort else []
-    doc = replace(_FLOW, columns={**_FLOW.columns, "people": _PEOPLE}) if people else _FLOW
+    people = [fragment("coalesce(totals.persons, 0) as persons")] if plan.study.cohort else []
+    doc = replace(_FLOW, columns={**_FLOW.columns, "persons": _PERSONS}) if people else _FLOW
     plan.add_model(
         "flow",
         "audit.flow",
         {"totals": totals, "flow_steps": _flow_steps()},
-        {"people": people},
+        {"persons": people},
         finish=lambda _: Built({"audit.flow": doc}),
         checks=[
             Check("flow_balances", "Spells, time and events read equal those kept plus those removed.", balances),

@@ -125,7 +125,7 @@ class StudyData:
                 exp.select(*keys, "count(distinct _person) as _people").from_(rows).group_by(*keys)
             )
             parts += [counts.assign(outcome=name) for name in names]
-        return pd.concat(parts, ignore_index=True).rename(columns={"_people": "people"})
+        return pd.concat(parts, ignore_index=True).rename(columns={"_people": "persons"})
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         return fit_rows.records(self._splicer, outcome, variables)

@@ -6,7 +6,7 @@ from math import inf
 
 from lexisflow.core.errors import counted
 from lexisflow.core.section import Invalid
-from lexisflow.followup.rates.bands import Bounds, describe
+from lexisflow.followup.binding.table_bands import Bounds, describe
 from lexisflow.study.definition import Study
 
 # A lone lower bound says where its band starts, and no more.

@@ -11,10 +11,10 @@ from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.counts import Judged, judge_counts
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
+from lexisflow.followup.binding.table_bands import Bounds, bounds_of
 from lexisflow.followup.cells import given_bands
 from lexisflow.followup.cells.given_bands import NO_WIDTH
 from lexisflow.followup.cells.repeated_population import shared_population
-from lexisflow.followup.rates.bands import Bounds, bounds_of
 from lexisflow.followup.rates.several import reference_bands
 from lexisflow.intake.words import is_unknown
 from lexisflow.workflow.built import Built

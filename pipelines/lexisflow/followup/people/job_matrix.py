@@ -12,8 +12,8 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.followup.binding.plan import Plan, table_of_rows
 from lexisflow.followup.binding.sources import faulty_rows, row_problem
 from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.binding.table_bands import WHOLE_AXIS, Bounds, bounds_of
 from lexisflow.followup.people.axes import Axis
-from lexisflow.followup.rates.bands import WHOLE_AXIS, Bounds, bounds_of
 from lexisflow.intake.bands import parse_bands
 from lexisflow.study.exposures import Cumulative, Matrix
 from lexisflow.workflow.built import Built

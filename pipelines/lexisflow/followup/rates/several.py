@@ -17,7 +17,7 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import table
 from lexisflow.followup.binding.plan import Finish, Plan
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.rates.bands import Bounds
+from lexisflow.followup.binding.table_bands import Bounds
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.step import Check, Verdict

@@ -11,8 +11,8 @@ from lexisflow.core.errors import Problem, StudyError, listing, raise_if_any
 from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
+from lexisflow.followup.binding.table_bands import WHOLE_AXIS, bounds_of, require_no_gap
 from lexisflow.followup.people.outcomes import outcome_ids
-from lexisflow.followup.rates.bands import WHOLE_AXIS, bounds_of, require_no_gap
 from lexisflow.followup.rates.figures import as_hazards, doubts_about_probabilities, without_summaries
 from lexisflow.followup.rates.groups import require_rated, with_group_rates
 from lexisflow.followup.rates.matching import describe_match

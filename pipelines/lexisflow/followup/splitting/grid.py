@@ -17,9 +17,9 @@ from lexisflow.engines.database import Database
 from lexisflow.engines.models import fragment
 from lexisflow.followup.binding.anniversaries import Bands
 from lexisflow.followup.binding.plan import Plan, small_table, table_of_rows
+from lexisflow.followup.binding.table_bands import Bounds
 from lexisflow.followup.people.axes import offsets_on
 from lexisflow.followup.people.spells import EARLIEST_YEAR
-from lexisflow.followup.rates.bands import Bounds
 from lexisflow.followup.rates.several import rates_tables, reference_bands
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
