@@ -71,7 +71,7 @@ def _figure_lines(guesses: Guesses, profile: Profile, cause: ColumnProfile | Non
     if not rate and (chance := profile.named("risk", chances) or profile.named("survival", chances)):
         survives = chance.middle > 0.5
         yield figure("rates", expression(chance), f"the chance of {'surviving' if survives else 'dying in'} each band")
-        yield line("given_as", "p" if survives else "q")
+        yield from (line("given_as", "p" if survives else "q"), line("per", 1))
         return
     parts = [rate] if rate else _total_among(profile, figures) or figures
     if not parts:
