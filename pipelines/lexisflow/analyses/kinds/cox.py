@@ -10,8 +10,8 @@ from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.regression.curve_keys import Contrast
 from lexisflow.analyses.regression.formulas import mean_columns
 from lexisflow.analyses.regression.keys import Regression, curves_table
-from lexisflow.analyses.regression.survival_keys import ModelSurvival
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, HAZARDS_COLUMNS, HazardsAnalysis
+from lexisflow.analyses.survival.model_keys import ModelSurvival
 from lexisflow.core.declared import Column, Plot, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.poisson.keys import PoissonKeys
+from lexisflow.analyses.poisson.risk_keys import declared_curves
 from lexisflow.analyses.regression.formulas import mean_columns
 from lexisflow.analyses.regression.keys import Regression
-from lexisflow.analyses.regression.poisson_keys import PoissonKeys
-from lexisflow.analyses.regression.risk_keys import declared_curves
 from lexisflow.core.declared import Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
@@ -124,6 +124,6 @@ class Poisson(PoissonKeys):
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:
-        from lexisflow.analyses.regression.poisson_fits import PoissonFits
+        from lexisflow.analyses.poisson.fits import PoissonFits
 
         return PoissonFits(data, self).run()

@@ -8,8 +8,7 @@ import pandas as pd
 from lexisflow.analyses.regression.curve_keys import Prediction
 from lexisflow.analyses.regression.curves import Curves, Measure
 from lexisflow.analyses.regression.keys import surface_axes
-from lexisflow.analyses.regression.profiles import Value
-from lexisflow.analyses.survival.times import round_times
+from lexisflow.analyses.regression.profiles import Value, round_values
 
 _TILES_ALONG = 25
 
@@ -20,9 +19,9 @@ def _tiles(curves: Curves, name: str) -> np.ndarray:
     if breaks := curves.breaks(name):
         lows = np.array([numbers.min(), *breaks])[np.searchsorted(breaks, numbers, side="right")]
         return np.column_stack([lows, 2 * numbers - lows])
-    edges = round_times(numbers.min(), numbers.max(), _TILES_ALONG)
-    tile = np.clip(np.searchsorted(edges, numbers, side="right") - 1, 0, len(edges) - 2)
-    return np.column_stack([edges[tile], edges[tile + 1]])
+    first, second = round_values(np.unique(numbers), _TILES_ALONG)[:2]
+    step = float(f"{second - first:.6g}")
+    return np.round((np.floor(numbers / step + 1e-9)[:, None] + [0, 1]) * step, 12)
 
 
 def surface_tables(curves: Curves, measure: Measure) -> Iterator[pd.DataFrame]:

@@ -22,9 +22,9 @@ from lexisflow.analyses.regression.curve_keys import Contrast
 from lexisflow.analyses.regression.curves import Curves, Measure
 from lexisflow.analyses.regression.formulas import study_errors
 from lexisflow.analyses.regression.profiles import Point, Profiles, Value
-from lexisflow.analyses.regression.survival_keys import ModelSurvival
 from lexisflow.analyses.survival.curve_tables import AFTER_FOLLOW_UP, stacked
 from lexisflow.analyses.survival.fitting import Hazards
+from lexisflow.analyses.survival.model_keys import ModelSurvival
 from lexisflow.analyses.survival.times import Axis, schedule
 from lexisflow.core import limits
 from lexisflow.core.errors import Problem, StudyError

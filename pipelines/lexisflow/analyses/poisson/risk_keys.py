@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lexisflow.analyses.regression.survival_keys import ModelSurvival
 from lexisflow.analyses.survival.keys import Seed, Times
+from lexisflow.analyses.survival.model_keys import ModelSurvival
 from lexisflow.core.declared import Column, Plot, Table
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Outline

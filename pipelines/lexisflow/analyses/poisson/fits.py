@@ -20,13 +20,13 @@ from lexisflow.analyses.cells import slivers
 from lexisflow.analyses.cells.columns import group_numbers
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
 from lexisflow.analyses.doubts import Doubt
-from lexisflow.analyses.regression import poisson_doubts
-from lexisflow.analyses.regression.cohort_cells import joint_cells
+from lexisflow.analyses.poisson import doubts
+from lexisflow.analyses.poisson.cohort_cells import joint_cells
+from lexisflow.analyses.poisson.dose_response import band_table, whole_design
+from lexisflow.analyses.poisson.keys import PoissonKeys
+from lexisflow.analyses.poisson.pieces import pieces_of
+from lexisflow.analyses.poisson.risk_tables import Tables, risk_tables, survival_tables
 from lexisflow.analyses.regression.curves import Estimates, Measure
-from lexisflow.analyses.regression.dose_response import band_table, whole_design
-from lexisflow.analyses.regression.pieces import pieces_of
-from lexisflow.analyses.regression.poisson_keys import PoissonKeys
-from lexisflow.analyses.regression.risk_tables import Tables, risk_tables, survival_tables
 from lexisflow.analyses.regression.tables import FitTables
 from lexisflow.core.errors import Problem, StudyError
 
@@ -60,7 +60,7 @@ class PoissonFits:
         for doubt, evidence_by_outcome in self._doubts.items():
             doubt.cast(data, evidence_by_outcome)
         if keys.mean_variables(outline) and not keys.by_value(outline) and keys.means is None:
-            (poisson_doubts.BAND_MEANS if keys.cells_are_units else poisson_doubts.WHOLE_CELLS).cast(data)
+            (doubts.BAND_MEANS if keys.cells_are_units else doubts.WHOLE_CELLS).cast(data)
         scale = "differences" if keys.link == "identity" else "ratios"
         return self.tables.finished(f"Poisson regression on {keys.formula}, with confidence limits for the {scale}.")
 
@@ -94,10 +94,10 @@ class PoissonFits:
             fit, slopes = self._maximised(design, cells)
             if finer and by_person and fit.converged and fit.likelihood.events.any():
                 fit = poisson.clustered(design, fit, finer.people(cells))
-                if finer.people_with_events() < poisson_doubts.FEW_PEOPLE:
-                    self._doubts[poisson_doubts.FEW_CLUSTERS][outcome] = ""
+                if finer.people_with_events() < doubts.FEW_PEOPLE:
+                    self._doubts[doubts.FEW_CLUSTERS][outcome] = ""
         whole = cells["_whole"].to_numpy() if means else None
-        for doubt, evidence in poisson_doubts.variance_doubts(fit, keys.dispersion, whole):
+        for doubt, evidence in doubts.variance_doubts(fit, keys.dispersion, whole):
             self._doubts[doubt][outcome] = evidence
         self._add_terms(outcome, cells, design, fit)
         if slopes:
@@ -142,7 +142,7 @@ class PoissonFits:
         if self.keys.link == "excess" and self.keys.interval == "wald" and _is_faint(design, fit):
             self.tables.warn(outcome, 'a level has next to no excess, so Wald limits mislead; set interval = "profile"')
         if self.keys.robust and (statistics["df"] < _FEW_FOR_ROBUST or poisson.exactly_fitted_cells(fit)):
-            self._doubts[poisson_doubts.FEW_CELLS][outcome] = ""
+            self._doubts[doubts.FEW_CELLS][outcome] = ""
 
     def _add_slopes(self, outcome: str, cells: pd.DataFrame, slopes: SlopeFit) -> None:
         if slopes.infinite:

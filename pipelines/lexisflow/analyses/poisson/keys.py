@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 from lexisflow.analyses import keys
+from lexisflow.analyses.poisson.risk_keys import CompetingRisks, RateSurvival
 from lexisflow.analyses.regression.formulas import mean_columns, read_formula
 from lexisflow.analyses.regression.keys import Regression
-from lexisflow.analyses.regression.risk_keys import CompetingRisks, RateSurvival
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.outline import Outline
 from lexisflow.core.section import Names

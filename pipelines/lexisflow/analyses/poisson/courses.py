@@ -11,10 +11,10 @@ import pandas as pd
 from epi_udfs.regression.design import Design, Predictor
 from epi_udfs.regression.projection import Lives
 from lexisflow.analyses.cells.levels import band_midpoints, drop_missing, level_text, sorted_levels
-from lexisflow.analyses.regression.cohort_cells import entrants, entry_clock
+from lexisflow.analyses.poisson.cohort_cells import entrants, entry_clock
+from lexisflow.analyses.poisson.risk_keys import RateSurvival, running_scales
 from lexisflow.analyses.regression.curve_keys import Prediction
 from lexisflow.analyses.regression.profiles import Point, Profiles, Value
-from lexisflow.analyses.regression.risk_keys import RateSurvival, running_scales
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Level
 

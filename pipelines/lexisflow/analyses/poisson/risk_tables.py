@@ -13,10 +13,10 @@ from epi_udfs.regression.fitting import Fit
 from epi_udfs.regression.summary import NO_DISPERSION
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import estimate_columns, notes
-from lexisflow.analyses.regression.courses import Course, Courses
+from lexisflow.analyses.poisson.courses import Course, Courses
+from lexisflow.analyses.poisson.risk_keys import CompetingRisks, RateSurvival
 from lexisflow.analyses.regression.formulas import study_errors
 from lexisflow.analyses.regression.profiles import BEYOND
-from lexisflow.analyses.regression.risk_keys import CompetingRisks, RateSurvival
 from lexisflow.analyses.survival.times import round_times
 from lexisflow.core.errors import Problem, StudyError
 

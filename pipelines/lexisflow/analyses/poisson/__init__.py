@@ -1,0 +1,1 @@
+"""What is particular to the kind poisson: its keys, its fits, and the risks that follow from its rates."""
