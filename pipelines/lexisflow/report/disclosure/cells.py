@@ -42,6 +42,7 @@ class FinestCells:
             self.things[RECORDS] = Outcomes(records, nest=False)
             self.things[NON_CASES] = Outcomes({name: records[name] - events[name] for name in records}, nest=False)
         self._groups: dict[tuple[str, ...], tuple[list[Key], NDArray[np.intp]]] = {}
+        self._margins: dict[tuple[Any, ...], dict[Key, float]] = {}
         self._totals: dict[tuple[Any, ...], dict[Key, float]] = {}
         self._combinations: dict[tuple[str, ...], list[Key]] = {}
 
@@ -80,11 +81,13 @@ class FinestCells:
 
     def margin(self, thing: str, outcome: str, names: Iterable[str]) -> dict[Key, float]:
         """The counts that are not zero."""
-        keys, codes = self.groups(names)
         if (counts := self.things[thing].counts.get(outcome)) is None:
             return {}
-        totals = np.bincount(codes, counts, len(keys))
-        return {keys[number]: float(totals[number]) for number in np.flatnonzero(totals)}
+        if (wanted := (thing, outcome, tuple(names))) not in self._margins:
+            keys, codes = self.groups(wanted[2])
+            totals = np.bincount(codes, counts, len(keys))
+            self._margins[wanted] = {keys[number]: float(totals[number]) for number in np.flatnonzero(totals)}
+        return self._margins[wanted]
 
     def total(self, wanted: Sum) -> float:
         """Over all time, and over any variable that is not tabulated."""

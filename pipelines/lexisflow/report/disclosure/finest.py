@@ -36,14 +36,14 @@ def _hidden_cells(cells: FinestCells, thing: str, settled: Sequence[Settled], mi
     """For each basic outcome. The other tables tell no more than the count of each piece, which is their cover."""
     outcomes = cells.things[thing]
     hidden = {name: np.zeros(len(cells.numbers), dtype=bool) for name in outcomes.counts if name not in outcomes.parts}
-    homes = {key[0]: each for each in settled for key in each.system.base.keys}
-    pieces = {id(each): dict(zip(each.system.base.keys, each.system.merged, strict=False)) for each in settled}
+    homes = {outcome: each for each in settled for outcome in each.system.homes}
     members: defaultdict[Hashable, list[tuple[float, str, int]]] = defaultdict(list)
     for name in hidden:
         counts, home = outcomes.counts[name], homes.get(name)
-        keys, codes = cells.groups(home.system.variables if home else ())
+        variables, pieces = home.system.homes[name] if home else ([], {})
+        keys, codes = cells.groups(variables)
         for cell in np.flatnonzero(counts).tolist():
-            piece = pieces[id(home)][name, *keys[codes[cell]]] if home else name
+            piece = home.system.merged[pieces[keys[codes[cell]]]] if home else name
             if home and home.moved[piece]:
                 hidden[name][cell] = True
             else:

@@ -15,11 +15,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from lexisflow.report.disclosure.counts import TOLERANCE
 
-# Coefficients given to the solver: some tens of seconds' worth.
+# Coefficients given to the solver: about a minute's worth.
 MOST_WORK = 30_000_000
 _WORK_OF_A_CALL = 3_000
 # The cover for one piece is sought among this many of its neighbours.
-_NEIGHBOURS = 400
+_NEIGHBOURS = 200
 # Moving a piece costs no table a value, but it does cost person_time its cells.
 _MOVING = 1e-4
 
@@ -63,7 +63,7 @@ class Protection:
         self._unsafe = self._short > TOLERANCE
         # The pieces whose counts the reader must not be told, because some piece's safety rests on them.
         self.moved = self._unsafe.copy()
-        self._work = 0
+        self._links, self._work = abs(matrix), 0
 
     def protect(self, hide: Callable[[list[int]], None]) -> None:
         """`hide` is given sums that must go, and brings `costs` up to date."""
@@ -71,6 +71,8 @@ class Protection:
         for among_all in (False, True):
             while self._unsafe.sum() > 1 and self._raise_many(np.flatnonzero(self.moved | among_all), random):
                 pass
+        if self._unsafe.sum() * (2 * _WORK_OF_A_CALL + self._links.nnz // 20) > MOST_WORK:
+            raise TooMuchWork
         for piece in np.argsort(-self._short, kind="stable"):
             if self._unsafe[piece]:
                 change = self._raise_one(piece, self._neighbours(piece))
@@ -117,7 +119,7 @@ class Protection:
         first, second = found.reshape(2, -1)
         change = np.zeros(len(self._counts))
         change[pieces] = np.where(unsafe, first + second, first - second)
-        return self._note(change) > len(pieces) // (2 * _NEIGHBOURS)
+        return self._note(change) > len(pieces) // (4 * _NEIGHBOURS)
 
     def _raise_one(self, piece: int, pieces: NDArray[np.intp]) -> Floats | None:
         """The change that makes a piece safe, and alters the least of what is shown."""
@@ -147,7 +149,7 @@ class Protection:
             return np.arange(len(self._counts))
         reach = np.zeros(len(self._counts))
         reach[piece] = 1
-        links, sizes = abs(self._matrix), np.maximum(np.diff(self._matrix.indptr), 1)
+        links, sizes = self._links, np.maximum(np.diff(self._matrix.indptr), 1)
         for _ in range(3):
             reach = reach + links.T @ (links @ reach / sizes)
         self._work += links.nnz // 20

@@ -47,8 +47,7 @@ def suppress(published: Published, min_count: int, *, with_person_time: bool, ro
 
     masks = {table.name: table.finished_mask() for table in tables} | accounts.masks()
     if with_person_time and published.size(PERSON_TIME) <= MOST_CELLS:
-        known = [each for each in settled if each.thing in finest.things]
-        masks[PERSON_TIME] = person_time_mask(published, finest, known, min_count)
+        masks[PERSON_TIME] = person_time_mask(published, finest, settled, min_count)
     for name in unchecked:
         if name in masks:
             published.apply(name, masks[name])

@@ -62,6 +62,8 @@ class System:
         self._rows: dict[Sum, Terms] = {}
         self._ties: list[Terms] = []
         self._counts: list[float] = []
+        # For each basic outcome, the variables that divide it, and the piece of each of their combinations.
+        self.homes: dict[str, tuple[list[str], dict[Key, int]]] = {}
         self.variables = self._tabulated(values)
         if self._thing in cells.things:
             self._add_base(sorted(family))
@@ -76,23 +78,39 @@ class System:
         named = {name for each in sums for name in each.variables}
         return [name for name in self._cells.variables if name in named]
 
+    def _is_layered(self, each: Sum) -> bool:
+        return bool(each.stretch) or not self._cells.covers(each.variables)
+
+    def _variables_by_outcome(self, family: Sequence[str]) -> dict[str, list[str]]:
+        """A basic outcome is divided only as far as its own sums and their layers divide it."""
+        in_layers = {name for each in self._values if self._is_layered(each) for name in each.variables}
+        by_outcome = defaultdict(set)
+        for each in self._values:
+            by_outcome[each.outcome] |= in_layers if self._is_layered(each) else each.variables
+        named: dict[str, set[str]] = {name: set() for name in family}
+        for outcome, variables in by_outcome.items():
+            for name in self._cells.things[self._thing].basic(outcome):
+                named[name] |= variables
+        return {outcome: [name for name in self.variables if name in own] for outcome, own in named.items()}
+
     def _add_base(self, family: Sequence[str]) -> None:
-        counts = {
-            (outcome, *key): count
-            for outcome in family
-            for key, count in self._cells.margin(self._thing, outcome, self.variables).items()
-        }
+        counts = {}
+        for outcome, names in self._variables_by_outcome(family).items():
+            margin = self._cells.margin(self._thing, outcome, names)
+            self.homes[outcome] = names, {key: len(counts) + number for number, key in enumerate(margin)}
+            places = [names.index(name) if name in names else -1 for name in self.variables]
+            counts |= {(outcome, *((*key, None)[at] for at in places)): count for key, count in margin.items()}
         if len(counts) > MOST_PIECES:
             raise TooMuchWork
-        self.base = _Pieces([_OUTCOME, *self.variables], list(counts), 0)
+        base = _Pieces([_OUTCOME, *self.variables], list(counts), 0)
         self._counts += counts.values()
         layers = defaultdict(list)
         for each in self._values:
-            if each.stretch or not self._cells.covers(each.variables):
+            if self._is_layered(each):
                 layers[each.stretch and each.stretch.scale].append(each)
             else:
                 outcomes = self._cells.things[self._thing].basic(each.outcome)
-                self._rows[each] = dict.fromkeys(self.base.within({_OUTCOME: outcomes, **dict(each.levels)}), 1)
+                self._rows[each] = dict.fromkeys(base.within({_OUTCOME: outcomes, **dict(each.levels)}), 1)
         taken: set[str] = set()
         for sums in layers.values():
             # Layers are independent, which two that share a variable of their own would not be.
@@ -100,11 +118,11 @@ class System:
                 raise Contradiction(shared)
             taken |= {name for each in sums for name in each.variables} - set(self.variables)
             try:
-                self._add_layer(sums, self.base)
+                self._add_layer(sums, base)
             except Contradiction:
                 # One outcome's counts can lie within another's by chance, though its events are not the other's.
                 for outcome in dict.fromkeys(each.outcome for each in sums):
-                    self._add_layer([each for each in sums if each.outcome == outcome], self.base)
+                    self._add_layer([each for each in sums if each.outcome == outcome], base)
 
     def _add_layer(self, sums: Sequence[Sum], base: _Pieces | None) -> None:
         tabulated = self._tabulated(sums)

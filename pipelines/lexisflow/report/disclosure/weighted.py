@@ -45,14 +45,16 @@ def _cell(each: Sum) -> tuple[str, frozenset[tuple[str, Any]]]:
 
 def _risk(table: Checked, each: Sum, names: Sequence[str], shown: set[Any], hidden: set[Any]) -> tuple[bool, bool]:
     """Whether it rests on a stratum that must stay unknown, and whether it could be solved for that."""
-    kept = dict(each.levels)
-    strata = (
-        each.at(dict(zip(names, levels, strict=True)))
-        for levels in table.finest.combinations(names)
-        if all(level in kept.get(name, [level]) for name, level in zip(names, levels, strict=True))
-    )
-    unknown = [stratum for stratum in strata if _cell(stratum) not in shown]
-    counts = [(table.finest.total(stratum), _cell(stratum) in hidden) for stratum in unknown]
-    exposed = any(is_small(count, table.min_count) or (count and is_hidden) for count, is_hidden in counts)
-    few = len(unknown) <= MOST_STRATA_SOLVED and table.finest.total(each) < ENOUGH_EVENTS * table.min_count
+    kept, fixed = dict(each.levels), each.fixed
+    outer = {name: fixed[name] for name in table.finest.variables if name in fixed and name not in names}
+    counts = table.finest.margin(EVENTS, each.outcome, (*outer, *names))
+    unknown, exposed = 0, False
+    for levels in table.finest.combinations(names):
+        stratum = dict(zip(names, levels, strict=True))
+        cell = each.outcome, frozenset((fixed | stratum).items())
+        if cell not in shown and all(level in kept.get(name, [level]) for name, level in stratum.items()):
+            count = counts.get((*outer.values(), *levels), 0)
+            unknown += 1
+            exposed |= is_small(count, table.min_count) or (count > 0 and cell in hidden)
+    few = unknown <= MOST_STRATA_SOLVED and table.finest.total(each) < ENOUGH_EVENTS * table.min_count
     return exposed, exposed and few
