@@ -104,7 +104,7 @@ def problems(before, after, minimum, random=None, most=24):
         things["non-cases"] = lambda table, name="observed": (
             table["records"] - table[name] if "records" in table else None
         )
-    found = list(_plain_problems(before, after, minimum))
+    found = [*_plain_problems(before, after, minimum), *_people_problems(before, after, minimum)]
     for thing, count_of in things.items():
         cells = before["person_time"]
         whole = cells.groupby("outcome")["observed"].sum().idxmax()
@@ -151,7 +151,9 @@ def _read_accounts(reader, before, after, variables, thing):
 
 def _read(reader, name, before, after, settings, variables, count_of, minimum):
     """Adds what one table tells, and gives what is wrong with it."""
-    truth, shown = before[name], after[name]
+    truth, shown = (
+        _of_events(tables[name], set(before["person_time"]["outcome"]), settings) for tables in (before, after)
+    )
     keys = [column for column in variables if column in truth]
     if "term" in truth and "ci_high" in truth and "formula" in settings and "scale" not in settings:
         _read_terms(reader, shown, [column for column in variables if column in settings["formula"]])
@@ -189,6 +191,41 @@ def _read(reader, name, before, after, settings, variables, count_of, minimum):
                 yield f"{name} leaves out a few events"
 
 
+def _of_events(table, outcomes, settings):
+    """A move into an absorbing state is an event. Other moves and prevalent cases are no sums of cells."""
+    if "within" in table:
+        return table.head(0)
+    if entered := next((column for column in ("state", "state_to") if column in table), None):
+        moves = table[table[entered].isin(outcomes)]
+        return moves.assign(outcome=moves[entered]).rename(columns={"state_from": settings["exposure"]})
+    return table
+
+
+def _people_problems(before, after, minimum):
+    """A table of people by sex and smoking has the cells of all the others that are by nothing else."""
+    keys = ["sex", "smoker"]
+    tables = [
+        name for name in after if {"persons", "observed", "ci_low"} <= set(after[name]) and "term" not in after[name]
+    ]
+    tables = [name for name in tables if set(before["meta.variables"]["name"]) & set(after[name]) <= set(keys)]
+    for name in [name for name in tables if set(keys) <= set(after[name])][:1]:
+        cells = before[name].query("outcome == 'death'")
+        for count_of in (lambda table: table["persons"], lambda table: table["persons"] - table["observed"]):
+            reader = Reader(cells.assign(count=count_of(cells), outcomes=[{"death"}] * len(cells)), "death")
+            kept = after["audit.flow"].query("step == 'kept'").rename(columns={"events": "observed"})
+            for table in (kept, *(after[other] for other in tables)):
+                for row in (
+                    table.assign(_count=count_of(table))
+                    .query("outcome == 'death'")
+                    .dropna(subset="_count")
+                    .to_dict("records")
+                ):
+                    levels = {key: row[key] for key in keys if key in row and key not in str(row.get("summed_over"))}
+                    reader.known.append((reader.select("death", levels), None, row["_count"]))
+            secrets = _secrets(reader, keys, minimum, np.random.default_rng(0), 30)
+            yield from (f"people: at most {most:g}" for most in reader.ranges(secrets) if most < minimum - 1e-6)
+
+
 def _read_terms(reader, shown, names):
     """A level's standard error gives its count and the baseline's."""
     known = reader.cells[names].notna().all(axis=1).to_numpy()
@@ -210,7 +247,7 @@ def _read_curve(reader, truth, shown, keys, settings):
     scale, start = settings.get("scale", "followup"), settings.get("start") or 0
     by_series = truth.groupby(series, dropna=False)
     truth = truth.assign(_so_far=by_series["observed"].cumsum(), _before=by_series["time"].shift().fillna(start))
-    estimate = shown.filter(regex="ci_high$|^survival$|^risk$").notna().any(axis=1)
+    estimate = shown.filter(regex="ci_high$|^survival$|^risk$|^probability$|^cumulative_hazard$").notna().any(axis=1)
     told = shown[[*series, "time"]].assign(_estimate=estimate, _step=shown["observed"].notna())
     for row in truth.merge(told, how="left").to_dict("records"):
         levels = {key: row[key] for key in keys if key not in str(row.get("summed_over")).split(", ")}

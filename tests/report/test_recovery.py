@@ -67,6 +67,8 @@ def random_study(folder, text, seed, hand):
         kind = "prevalence" if "records" in study else "rates"
         study["analyses"][f"table_{number}"] = {"kind": kind, "by": by, "totals": by[:number]}
     if "cohort" in study:
+        for by in (["sex", "smoker"], ["smoker"]):
+            study["analyses"][f"people_{len(by)}"] = {"kind": "rates", "by": by, "persons": True, "outcomes": ["death"]}
         by = random.permutation(["sex", "smoker"])[: random.integers(3)].tolist()
         times = sorted(random.choice(np.arange(1, 16), 3, replace=False).tolist())
         study["analyses"]["curve_0"] = {"kind": "kaplan_meier", "by": by, "times": times, "outcomes": ["death"]}

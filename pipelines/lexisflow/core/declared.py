@@ -92,6 +92,10 @@ class Cells:
     together: bool = False
     # Only the first event of any of these outcomes is taken.
     first_of: tuple[str, ...] = ()
+    # For counts of moves: the `key` column of the state entered, and under a variable's name that of the level
+    # left. A move into one of `first_of` is that outcome's event, and is checked against the other tables.
+    entered: str = ""
+    left: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ _COLUMNS = {
         "events": Column("count", "", counts=EVENTS),
     },
     "audit.intake": {"note": Column("note", ""), "rows": _COUNT},
+    "audit.repeated_events": {"outcome": _TIME["outcome"], "rows": _COUNT, "events": _COUNT},
     "audit.links": {"rows": _COUNT},
     "audit.codes": {"revision": _KEY, "events": _COUNT},
     "meta.inputs": {"rows": _COUNT, "bytes": _COUNT},

@@ -161,5 +161,7 @@ def _closing(published: Published) -> Iterator[str]:
     yield f"Confidence intervals are at the {level} level, and were not adjusted for multiple comparisons."
     if published.min_count:
         yield f"Counts from 1 to {published.min_count - 1} were suppressed, as was what would reveal them."
+    if published.round_to:
+        yield f"Other counts were rounded to the nearest {published.round_to}, after estimation."
     versions = {row["name"]: row["version"] for row in published.rows("meta.software")}
     yield f"Analyses were done with {' '.join(filter(None, ['lexisflow', versions.get('lexisflow')]))}."

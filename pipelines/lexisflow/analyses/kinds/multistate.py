@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, TIME_FROM, ConditionalCurve
-from lexisflow.core.declared import Cells, Column, Plot, Sentence, Table
+from lexisflow.core.declared import Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
 
@@ -74,8 +74,9 @@ class Multistate(ConditionalCurve):
 
     def declare(self, outline: Outline) -> Mapping[str, Table]:
         # People come and go between states, so their numbers at risk cannot be checked as those of one curve are.
-        cells = replace(self.curve_cells(outline), at_risk="")
-        whole = Cells(scale=self.scale, start=self.start, together=True)
+        cells = replace(self.curve_cells(outline), at_risk="", first_of=self.chosen_outcomes(outline), entered="state")
+        between = replace(cells, entered="state_to", left={self.exposure: "state_from"})
+        whole = replace(between, time="", together=True)
         moves = Column("count", "Moves during follow-up.", "moves", counts=f"moves between states of {self.exposure}")
         since = replace(moves, meaning="Moves since the previous row of the curve.", unit="in the interval")
         arrivals = replace(
@@ -92,8 +93,8 @@ class Multistate(ConditionalCurve):
             "_moves": Table(
                 "rate", {"observed": moves, "person_years": years}, whole, plots=(Plot("boxes", columns=drawn),)
             ),
-            "_hazards": Table("", of_moves, cells),
-            "_hazards_curve": Table("", of_moves, cells, place="plots"),
+            "_hazards": Table("", of_moves, between),
+            "_hazards_curve": Table("", of_moves, between, place="plots"),
         }
 
     def run(self, data: AnalysisData) -> Mapping[str, ResultTable]:

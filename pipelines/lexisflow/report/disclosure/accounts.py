@@ -14,7 +14,7 @@ WITHHELD_TEXT = "Withheld, because it quotes a number that may be a small count.
 # The study's size is worth more than a row of one analysis.
 _WORTH = 3
 
-_ROW_COUNTS = ("audit.links", "audit.intake", "audit.codes", "meta.inputs")
+_ROW_COUNTS = ("audit.links", "audit.intake", "audit.codes", "audit.repeated_events", "meta.inputs")
 _TEXTS = {"audit.warnings": "message", "audit.doubts": "doubt", "audit.checks": "summary", "audit.intake": "note"}
 
 
@@ -49,7 +49,7 @@ class Accounts:
         counts = {name: published.declared(name).having("count") for name in rows}
         # These tables count the same rows in several ways, so one small count takes all their counts with it.
         linked = any(flow.blank.values()) or any(
-            is_small(row[column], min_count) for name in rows for row in rows[name] for column in counts[name]
+            self._any_small([row[column] for column in counts[name]]) for name in rows for row in rows[name]
         )
         for name, own in rows.items():
             masks[name].hide(range(len(own) if linked else 0), counts[name])

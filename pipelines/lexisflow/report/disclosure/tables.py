@@ -124,6 +124,9 @@ class Checked:
             column = self._counts[name]
             if count is not None and events is not None and (column.outcome or column.counts == RECORDS):
                 release.counts[replace(whole, thing=REST + (column.outcome or RECORDS))] = count - events
+        if (entered := row.get(cells.entered)) in cells.first_of and own is not None:
+            left = {variable: row[name] for variable, name in cells.left.items()}
+            release.counts[self._in_time(replace(whole, outcome=entered).at(left), row)] = own
         if (cells.time and not self.count) or (
             not counted and (cells.scale or not self.finest.covers(whole.variables))
         ):
@@ -141,7 +144,7 @@ class Checked:
         if not (cells.scale or cells.time):
             return whole
         after, until = cells.start or -inf, row[cells.time] if cells.time else inf
-        first_of = frozenset(cells.first_of if len(cells.first_of) > 1 else ())
+        first_of = frozenset(cells.first_of if len(cells.first_of) > 1 and whole.thing == EVENTS else ())
         return replace(whole, stretch=Stretch(cells.scale or cells.time, after, until, first_of))
 
     def _trace_people(self, number: int, name: str, whole: Sum, events: float | None) -> None:
