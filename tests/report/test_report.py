@@ -122,8 +122,8 @@ def test_every_kind_gets_a_sentence_and_a_plot(every_kind):
     curves = {name for name, html in articles if 'class="line"' in html}
     forests = {name for name, html in articles if 'class="forest"' in html}
     assert curves >= {"by_age", "curves", "competing", "actuarial", "net", "fitted"}
-    # Life lines are drawn in private, and a prevalence without a population is only a count.
-    told = [(name, html) for name, html in articles if name not in ("lines", "alive")]
+    # A prevalence without a population is only a count.
+    told = [(name, html) for name, html in articles if name != "alive"]
     assert {name for name, html in told if "<figure" not in html} - forests == set()
     assert [name for name, html in told if not re.search(r'class="finding">For [^<]*95% CI', html)] == []
     drawings = re.findall(r"<(?:path|line|circle|svg)[^>]*>", every_kind.html)
