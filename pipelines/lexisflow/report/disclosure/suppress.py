@@ -13,7 +13,16 @@ from lexisflow.report.fixed_tables import LEXIS
 from lexisflow.report.published import Published
 
 # These describe the study, and hold nothing from its data but the bands.
-SETTINGS = ("meta.run", "meta.software", "meta.variables", "meta.analyses", "meta.tables", "meta.columns", "meta.steps")
+SETTINGS = (
+    "meta.run",
+    "meta.software",
+    "meta.variables",
+    "meta.analyses",
+    "meta.tables",
+    "meta.columns",
+    "meta.steps",
+    "meta.labels",
+)
 # Checking takes about a second and 100 MB for each 100,000 cells.
 MOST_CELLS = 1_000_000
 # The Lexis surface is asked for by nobody, so it may cost neither much time nor other tables' rows.
