@@ -12,7 +12,6 @@ from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
 from lexisflow.followup.binding.table_bands import WHOLE_AXIS, bounds_of, require_no_gap
-from lexisflow.followup.people.outcomes import outcome_ids
 from lexisflow.followup.rates.figures import as_hazards, doubts_about_probabilities, without_summaries
 from lexisflow.followup.rates.groups import require_rated, with_group_rates
 from lexisflow.followup.rates.matching import describe_match
@@ -29,7 +28,7 @@ class RateTable:
         assert plan.study.reference
         self.plan, self.workspace, self.reference = plan, workspace, plan.study.reference
         self.label = self.reference.source.label
-        self.ids = {name: n for name, n in outcome_ids(plan.study).items() if plan.study.has_own_rates(name)}
+        self.ids = {name: n for n, name in enumerate(plan.study.events) if plan.study.has_own_rates(name)}
         self.warnings = list(doubts_about_probabilities(self.reference))
 
     def long(self, rows: pd.DataFrame) -> pd.DataFrame:
