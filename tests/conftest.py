@@ -1,4 +1,9 @@
+import gc
+
 import pytest
+
+# As the command does: syntax trees are many small objects, and collecting them often is slow.
+gc.set_threshold(100_000, 20, 20)
 
 
 def pytest_make_parametrize_id(val, argname):

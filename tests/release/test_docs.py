@@ -40,7 +40,7 @@ class Reader:
         self.path = cancer.write_demo(folder, people=200_000) if of_cancer else registry.write_demo(folder)
         self.keys = tomllib.loads(self.path.read_text())
         self.db, self.published, self.answer = Database(), None, None
-        self.schema = study_schema()
+        self.editor = jsonschema.Draft202012Validator(study_schema())
 
     def toml(self, text):
         keys = tomllib.loads(text)
@@ -49,7 +49,7 @@ class Reader:
         for table, value in keys.items():
             self.keys[table] = value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
         self.path.write_text(tomlkit.dumps(self.keys))
-        jsonschema.validate(_as_an_editor_sees(self.keys), self.schema)
+        self.editor.validate(_as_an_editor_sees(self.keys))
         private = self.path.parent / "checked"
         private.mkdir(exist_ok=True)
         Runner(Workspace(private, self.db), study_steps(load_study(self.path))).run_all()
@@ -120,6 +120,7 @@ def test_links_lead_somewhere():
 def test_every_study_key_and_function_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
     schema = study_schema()
+    jsonschema.Draft202012Validator.check_schema(schema)
     keys = {key for model in (schema, *schema["$defs"].values()) for key in keys_of(model)}
     assert (keys | FUNCTIONS) - words == set()
 

@@ -75,8 +75,8 @@ class Plan:
     ) -> str:
         """`make` is called twice: now, for its inputs and files, and at run time, with types known."""
         draft = make(self.untyped)
-        inputs = [*inputs_of(draft), *also_reads]
-        reads_people = any(not self.steps[each].aggregate for each in inputs_of(draft))
+        read = inputs_of(draft)
+        reads_people = any(not self.steps[each].aggregate for each in read)
 
         def run(workspace: Workspace) -> Built:
             engine = workspace.engine if reads_people else workspace.db
@@ -89,7 +89,7 @@ class Plan:
             description,
             run,
             recipe=(draft.sql("duckdb"), recipe),
-            inputs=inputs,
+            inputs=[*read, *also_reads],
             aggregate=aggregate,
             checks=checks,
             files=files_of(draft),
