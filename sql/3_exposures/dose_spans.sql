@@ -35,7 +35,7 @@ spans as (
     select
         person,
         time as start,
-        coalesce(lead(time) over so_far, 2 * $far) as stop,
+        coalesce(lead(time) over (partition by person order by time), 2 * $far) as stop,
         jump,
         case when sum(opened) over so_far > 0 then sum(change) over so_far else 0 end as slope,
         sum(counted) over so_far > 0 as has_dose
