@@ -83,7 +83,13 @@ def test_every_kind_has_an_example():
 
 @pytest.mark.parametrize(
     ("design", "seed", "hand"),
-    [(name, seed, hand) for name, text in EXAMPLES.items() for seed in range(ROUNDS) for hand in range(hands(text))],
+    [
+        # A cohort's fits and curves take too long for every run of the tests.
+        pytest.param(name, seed, hand, marks=[pytest.mark.system] * ("[cohort]" in text))
+        for name, text in EXAMPLES.items()
+        for seed in range(ROUNDS)
+        for hand in range(hands(text))
+    ],
 )
 def test_no_small_count_follows_from_a_random_study(tmp_path, design, seed, hand):
     handed, random = random_study(tmp_path, EXAMPLES[design], seed, hand)
