@@ -86,9 +86,10 @@ eligible as (
         min(case when drawn.draws = drawn.pool then drawn.chance % 1000000000 else drawn.draw end) as turn
     from drawn
     inner join pools
-        on pools._group = drawn._group
-        and pools.from_entries = drawn.from_entries
-        and pools.place = case when drawn.draws = drawn.pool then drawn.draw else drawn.chance % drawn.pool + 1 end
+        on
+            pools._group = drawn._group
+            and pools.from_entries = drawn.from_entries
+            and pools.place = case when drawn.draws = drawn.pool then drawn.draw else drawn.chance % drawn.pool + 1 end
     where pools._entry < drawn.tick and drawn.tick <= pools._stop and pools._person <> drawn._person
     group by drawn._set, drawn.tick, drawn.at_risk, pools._spell
 ),

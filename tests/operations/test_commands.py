@@ -25,9 +25,9 @@ def test_help_lists_the_commands_and_imports_no_large_library():
 
 
 @pytest.mark.system
-def test_a_run_goes_through_dagster_without_loading_its_storage(registry):
+def test_a_run_goes_through_dagster_and_loads_no_library_that_it_does_not_need(registry):
     modules = imported_by("run", str(registry.study))[1]
-    assert modules & {"dagster", "sqlalchemy", "statsmodels"} == {"dagster"}
+    assert modules & {"dagster", "croniter", "statsmodels"} == {"dagster"}
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ START = {
     "scales": {"age": {"breaks": [40, 50, 60]}},
     "analyses": {"x": COMPARED},
 }
-RATES = {"source": "rates.csv", "age": "age", "rates": {"death": "rate"}}
+RATES = {"source": "rates.csv", "age": "age", "rates": {"death": "rate"}, "per": 1}
 # Each sets a key, or takes it away when it already has that value. Some make a study that is refused.
 KEYS = [
     ("analyses", "x_crude", {"kind": "rates"}),
@@ -54,7 +54,7 @@ KEYS = [
     (None, "confidence", 0.9),
     (None, "time", "calendar"),
     (None, "accept", ["few_events", "lost_events"]),
-    (None, "causes", {"code": "cause", "map": {"cancer": ["C"]}}),
+    (None, "causes", {"code": "cause", "groups": {"cancer": ["C"]}}),
     ("cohort", "id", "id"),
     ("cohort", "overlap", "merge"),
     ("outcomes", "illness", {"date": "ill", "count": "all", "washout": "30 days"}),
