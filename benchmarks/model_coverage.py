@@ -78,7 +78,7 @@ def survival(random: np.random.Generator) -> float:
 def competing_risk(random: np.random.Generator) -> float:
     """Of the risk and of the years lost, on average."""
     fits = [rates(random, 0.05), rates(random, 0.15)]
-    drawn = projection.draw_coefficients(fits, 1000, int(random.integers(1e9)))
+    drawn = projection.draw_coefficients(fits, 1000, int(random.integers(10**9)))
     found = projection.occupancy(fits, drawn, [projection.Lives(ONES[:1], [MIDDLE, MIDDLE])], STEPS)
     low, high = np.quantile([found.probability[1, -1, 1:], found.sojourn[1, -1, 1:]], [0.025, 0.975], axis=1)
     truth = np.array([1 - np.exp(-1), 5 * np.exp(-1)]) / 4

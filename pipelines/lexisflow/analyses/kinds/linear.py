@@ -73,10 +73,11 @@ class Linear(Regression):
         names = self.parsed.variables
         # A division by 0 gives an infinity, which is no measurement.
         value = "case when abs(cast(_value as double)) < 1e150 then cast(_value as double) end"
-        groups = [*map(column, names), f"({value}) is null"]
         sums = ["count(*) as records", f"avg({value}) as _mean", f"var_pop({value}) * count(*) as _squares"]
         query = exp.select(*map(column, names), *sums).from_(data.records(outcome, names).subquery("source"))
-        rows = data.engine.frame(query.group_by(*groups).order_by("min(_row)")).assign(outcome=outcome)
+        rows = data.engine.frame(
+            query.group_by(*map(column, names), f"({value}) is null").order_by("min(_row)")
+        ).assign(outcome=outcome)
         return drop_missing(data, leave_out(data, rows, rows["_mean"].isna(), "where the value is missing"), names)
 
     def _fit(self, data: AnalysisData, outcome: str, rows: "pd.DataFrame", tables: "FitTables") -> None:

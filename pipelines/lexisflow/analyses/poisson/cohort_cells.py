@@ -58,7 +58,7 @@ def entrants(
     def entries(names: Sequence[str], scale: str) -> exp.Query:
         return model("entries").bind({"episodes": data.episodes(outcomes, names, scale)})
 
-    keys = [column(name, "entries") for name in banded]
+    keys: list[exp.Expr] = [column(name, "entries") for name in banded]
     query = exp.select(*keys, "count(*) as records").from_(entries([*banded, *means], "period").subquery("entries"))
     query = query.select(*(exp.Avg(this=column(mean, "entries")).as_(mean, quoted=True) for mean in means))
     for number, scale in enumerate(scales):

@@ -44,7 +44,7 @@ class Course:
             some = slice(first, first + at_once)
             count = len(self.weights[some])
             flat = {
-                name: Predictor(*(None if part is None else part[some].ravel() for part in (p.numbers, p.codes)))
+                name: Predictor(np.asarray(p.numbers)[some].ravel(), np.asarray(p.codes)[some].ravel())
                 for name, p in self.predictors.items()
             }
             rows = [design.rows_for(flat, count * steps).reshape(count, steps, -1) for design in designs]

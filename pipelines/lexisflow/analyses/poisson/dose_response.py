@@ -40,7 +40,7 @@ def whole_design(slopes: SlopeFit) -> Design:
     # The excess counts as one term, since no part of it cancels from a ratio.
     formula = Formula("", design.intercept, (*design.formula.terms, doses.formula.factors))
     parts = {field.name: getattr(design, field.name) for field in fields(Design)}
-    return _WholeDesign(**parts | {"formula": formula, "predictors": predictors}, slopes=slopes)
+    return replace(_WholeDesign(**parts, slopes=slopes), formula=formula, predictors=predictors)
 
 
 def _bands(data: AnalysisData, cells: pd.DataFrame, name: str, dose: np.ndarray) -> np.ndarray:

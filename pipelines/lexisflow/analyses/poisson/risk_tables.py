@@ -84,7 +84,7 @@ def _survival(design: Design, fit: Fit, confidence: float, times: np.ndarray, pa
         found = projection.survival(fit, course.lives([design]), course.widths)
         curves.append(projection.Survival(*map(course.at_times, found, (1.0, 0.0, False))))
     (survival, gradient, eventless), other = curves[0], curves[-1]
-    z = np.nan if fit.on_boundary else t_value(confidence, fit.dispersion_df)
+    z = np.nan if fit.on_boundary else float(t_value(confidence, fit.dispersion_df))
     std_error = np.where(np.isnan(z), np.nan, fit.std_errors(gradient))
     low, high = projection.survival_limits(survival, std_error, z)
     difference = survival - other.estimate if len(pair) > 1 else np.nan * survival
