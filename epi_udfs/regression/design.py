@@ -139,7 +139,10 @@ def build_design(
                     penalties += [Penalty(name, columns, root) for name, columns in curves]
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
-        raise FitError(f"two terms would both be called {repeated}", "Keep one, or rename the variable.")
+        # Without its level, which may be one person's.
+        variable, equals, _ = repeated.partition("=")
+        cause = f"two terms would both be called {variable}{equals and '=...'}"
+        raise FitError(cause, "Keep one, or rename the variable.")
     design = Design(
         formula, predictors, intercept, np.empty((0, 0)), tuple(names), tuple(baselines),
         np.array(indicators, dtype=bool), terms, tuple(splines), tuple(penalties), blocks,

@@ -6,6 +6,7 @@ from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.declaring import completed
 from lexisflow.analyses.doubts import doubt_repeated_events
 from lexisflow.analyses.totals import run_with_totals
+from lexisflow.analyses.withholding import withholding
 from lexisflow.core.cautions import unsettled
 from lexisflow.core.declared import Table
 from lexisflow.core.errors import Problem, StudyError
@@ -56,6 +57,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             tables = run_with_totals(analysis, data)
             doubt_repeated_events(data, analysis)
             doubt_foresight(data, analysis, study, workspace)
+            withheld = withholding(analysis, data, tables)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)
             raise StudyError(*placed) from None
@@ -66,11 +68,13 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             if suffix in taken:
                 data.warn(f"Its table {name}{suffix} is not written, because another analysis has that name.")
                 continue
-            workspace.db.put(f"results.{name}{suffix}", result.frame)
+            workspace.db.put(f"results.{name}{suffix}", withheld.frame(result.frame))
             declared = completed(analysis, outline, declarations.get(suffix, Table()), result.frame.columns)
             comments = {name: column.meaning for name, column in declared.columns.items()}
             published[f"results.{name}{suffix}"] = TableDoc(result.description, comments, asdict(declared))
-        return Built(published, unsettled(data.warnings, analysis.accept), doubts=data.doubts)
+        warnings = unsettled(map(withheld.text, data.warnings), analysis.accept)
+        doubts = [(outcome, withheld.text(doubt), withheld.text(warning)) for outcome, doubt, warning in data.doubts]
+        return Built(published, warnings, doubts=doubts)
 
     untabulated = {key: covariate.value for key, covariate in study.covariates.items() if not covariate.tabulate}
     plan.add(

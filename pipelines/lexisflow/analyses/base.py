@@ -85,6 +85,9 @@ class AnalysisData(Protocol):
     def people(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         """outcome, the `by` columns, and `persons`: those of a cohort with any time at risk there."""
 
+    def people_by_level(self, covariate: str) -> Sequence[tuple[Any, int]]:
+        """Each known level, in order, and how many people or records have it."""
+
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         """The rows of [records]: a column for each variable, `_row`, `_case` (1 or 0), and a measurement's `_value`."""
 

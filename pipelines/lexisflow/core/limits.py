@@ -20,3 +20,5 @@ MOST_SAMPLED_ROWS = 5_000_000
 MOST_STANDARDIZED_CELLS = 100_000_000
 MOST_JOINPOINT_ARRANGEMENTS = 3_000_000
 OLDEST_AGE = 130
+# A value that fewer people share may be somebody's own, and is not written out unasked.
+FEWEST_TO_NAME = 5

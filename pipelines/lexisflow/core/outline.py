@@ -70,3 +70,5 @@ class Outline:
     has_trials: bool = False
     # Outcomes of [records] that are a number. Their cases are the records in which it is known.
     measured: tuple[str, ...] = ()
+    # Covariates that an analysis names as its matched sets.
+    matched_sets: tuple[str, ...] = ()

@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from lexisflow.core.errors import Problem, StudyError
+
 
 class Section(BaseModel):
     """Frozen, and closed to unknown keys. Attribute docstrings become the JSON Schema's descriptions."""
@@ -23,6 +25,9 @@ Level = bool | int | float | str
 class Invalid(ValueError):
     """Raised by a validator, so that the message has a remedy as well as a cause."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(self, cause: str, remedy: str, cells: str = "") -> None:
         super().__init__(f"{cause}. {remedy}")
-        self.cause, self.remedy = cause, remedy
+        self.cause, self.remedy, self.cells = cause, remedy, cells
+
+    def in_file(self, file: str, place: str = "") -> StudyError:
+        return StudyError(Problem(self.cause, self.remedy, file, place, self.cells))

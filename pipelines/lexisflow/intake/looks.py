@@ -16,6 +16,8 @@ NO_HEADER = (
 _PLAIN_NAME = re.compile(r"[^\W\d]\w*")
 _DATE_OR_ID = re.compile(
     r"\d{1,4}[-/. ]?(\d{1,2}|[a-z]{3})[-/. ]?\d{2,4}([ t]\d\d:.*)?(?<=.{6})|[a-z]{0,2}[\d-]{6,}|.*\d{7}.*"
+    # As R and Stata make names of them: X1950.03.04, _010203_4567.
+    r"|[x_](\d{4}[._]\d\d[._]\d\d|\d\d?[._]\d\d?[._]\d{4}|\d{6}[._]\d{3,5})"
 )
 _FIGURE = re.compile(r"[-+]?\d[\d.,/: -]*")
 # What a record has in a column of figures when it has no figure.
@@ -33,6 +35,8 @@ LAYOUT_NAMES = {
 
 def remedy_for_missing(name: str, names: Sequence[str], layout: str, *, shows_headings: bool) -> str:
     names = list(filter(None, names))
+    if layout == "side_by_side" and look_like_data(names):
+        return NO_HEADER
     if layout in LAYOUT_NAMES:
         return f"It was read as {LAYOUT_NAMES[layout]}, which gives the columns {', '.join(names)}."
     if layout == "long" and runs_across(names):

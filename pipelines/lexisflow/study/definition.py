@@ -183,6 +183,7 @@ class Study(Section):
             has_reference=self.reference is not None,
             has_trials=bool(self.grouped and self.grouped.trials),
             measured=tuple(name for name, outcome in self.outcomes.items() if outcome.value),
+            matched_sets=tuple(name for each in self.analyses.values() if (name := getattr(each, "sets", None))),
             has_population=bool(self.reference and self.reference.population),
             population_match=tuple(self.population.match) if self.population else None,
         )

@@ -72,11 +72,12 @@ def match_level(wanted: Level, levels: Sequence[Any], variable: str, key: str) -
     position = find_level(wanted, levels)
     if position is None:
         texts = [level_text(level) for level in levels]
-        remedy = f"Use one of: {listing(texts, 30)}." if texts else "Check that it is not always missing."
+        offer = f"Use one of: {listing(texts, 30)}." if texts else ""
         if isinstance(wanted, str) and any(isinstance(level, str) for level in levels):
-            remedy = suggestion(wanted, texts)
+            offer = suggestion(wanted, texts)
+        remedy = "Name a level as the data spells it." if texts else "Check that it is not always missing."
         cause = f"'{variable}' has no level '{level_text(wanted)}' in the data analysed"
-        raise StudyError(Problem(cause, remedy, place=key))
+        raise StudyError(Problem(cause, remedy, place=key, cells=offer))
     return levels[position]
 
 
@@ -132,8 +133,9 @@ def given_scores(scores: Mapping[str, float], levels: Sequence[Any], variable: s
                 raise StudyError(Problem(cause, "Give each level one score.", place="scores"))
             found[levels[position]] = score
     if absent := [level_text(level) for level in levels if level not in found]:
-        cause = f"these levels of '{variable}' have no score: {listing(absent)}"
-        raise StudyError(Problem(cause, "Give every level a score, spelt as it is here.", place="scores"))
+        cause, cells = f"some levels of '{variable}' have no score", f"These have no score: {listing(absent)}"
+        remedy = "Give every level a score, spelt as it is in the data."
+        raise StudyError(Problem(cause, remedy, place="scores", cells=cells))
     return found
 
 

@@ -28,7 +28,7 @@ from lexisflow.analyses.poisson.pieces import pieces_of
 from lexisflow.analyses.poisson.risk_tables import Tables, risk_tables, survival_tables
 from lexisflow.analyses.regression.curves import Estimates, Measure
 from lexisflow.analyses.regression.tables import FitTables
-from lexisflow.core.errors import Problem, StudyError
+from lexisflow.core.errors import StudyError
 
 # Below this many residual degrees of freedom, the sandwich is known to be much too small.
 _FEW_FOR_ROBUST = 30
@@ -126,7 +126,7 @@ class PoissonFits:
         try:
             doses = keys.design(self.data, cells, events, intercept=False, formula=keys.excess_formula)
         except StudyError as error:
-            raise StudyError(*(Problem(p.cause, p.remedy, place="relative_excess") for p in error.problems)) from None
+            raise StudyError(*(replace(p, place="relative_excess") for p in error.problems)) from None
         fit = poisson.fit_poisson(design, RelativeExcess.of(likelihood, doses.matrix, design.matrix), variance)
         return fit, SlopeFit(design, doses, fit)
 

@@ -224,7 +224,7 @@ def _predictor(
     except StudyError as error:
         (problem,) = error.problems
         cause = f"the data analysed has no {level_name(name, wanted)}"
-        raise StudyError(Problem(cause, problem.remedy, place="baseline")) from None
+        raise StudyError(replace(problem, cause=cause, place="baseline")) from None
     codes = np.full(len(distinct), baseline)
     codes[totals.index] = range(len(levels))
     return Predictor(numbers, codes[seen], tuple(map(level_text, levels)), baseline)

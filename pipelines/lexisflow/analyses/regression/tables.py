@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from math import floor, log10
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,8 @@ _DESCRIPTIONS = {
 }
 # A surface is as smooth for a unit of one variable as of the other, which fails when their ranges are this unlike.
 _UNLIKE_RANGES = 20
+# Rounded knots keep the power of ten that gives their range at least this many steps.
+_KNOT_STEPS = 20
 
 
 @dataclass
@@ -78,7 +81,7 @@ class FitTables:
         profile = analysis.interval == "profile"
         self.add("", outcome, summarise(design, fit, self.data.outline.confidence, profile=profile))
         if design.splines:
-            self.add("_splines", outcome, spline_table(design, fit))
+            self.add("_splines", outcome, spline_table(self._with_knots_rounded(design), fit))
         self._warn_of_design(outcome, design)
 
         null, parameters = null_fit(design, fit), fit.freedom.sum() + fit.likelihood.eliminated
@@ -97,11 +100,28 @@ class FitTables:
             try:
                 simpler[formula.text] = analysis.design(self.data, rows, events, weights=weights, formula=formula)
             except StudyError as error:
-                raise StudyError(*(Problem(p.cause, p.remedy, place="against") for p in error.problems)) from None
+                raise StudyError(*(replace(p, place="against") for p in error.problems)) from None
         found = term_tests(design, fit, simpler, null)
         for test in found.loc[found["note"] == NOT_NESTED, "test"]:
             self.warn(outcome, f"there is no test {test}, because {NOT_NESTED}")
         self.add("_tests", outcome, pd.concat([found, tests_table(tests or {})]))
+
+    def _with_knots_rounded(self, design: Design) -> Design:
+        """For showing. A knot that is placed among values which person_time lacks is the value of somebody's event."""
+        variables = self.data.outline.variables
+        exact = [
+            factor.label
+            for factor in design.formula.factors
+            if factor.kind == "ns" and not factor.knots
+            if not all(name in variables and variables[name].tabulated for name in factor.variables)
+        ]
+        splines = (
+            replace(spline, knots=spline.knots.round(-floor(log10(np.ptp(spline.knots) / _KNOT_STEPS))))
+            if any(label in spline.name for label in exact)
+            else spline
+            for spline in design.splines
+        )
+        return replace(design, splines=tuple(splines))
 
     def blank_terms(self, why: str) -> None:
         """Takes back the numbers of the terms that were added last."""

@@ -4,12 +4,14 @@ from collections.abc import Hashable, Iterable, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 from math import inf, isclose
+from typing import TypeVar
 
 from lexisflow.core.errors import listing
 from lexisflow.core.section import Invalid
 from lexisflow.core.ticks import DAY, EPOCH_YEAR, YEAR, decimal_year
-from lexisflow.intake.bands import parse_bands
+from lexisflow.intake.bands import Band, parse_bands
 
+Label = TypeVar("Label", bound=Hashable)
 Bounds = tuple[float, float]
 WHOLE_AXIS = (-inf, inf)
 
@@ -35,12 +37,18 @@ def _one_step_on(axis: str, lows: Sequence[float]) -> float:
     return round(2 * lows[-1] - lows[-2], 12)
 
 
+def read_bands(axis: str, labels: Iterable[Label]) -> dict[Label, Band]:
+    """A label that is no band may be anything, such as a name in a row whose cells have shifted."""
+    try:
+        return parse_bands(labels)
+    except ValueError as error:
+        cause = f"in {axis}, a label is no band, or overlaps another"
+        raise Invalid(cause, "Correct it, or leave its rows out with `where`.", f"In {axis}, {error}.") from None
+
+
 def bounds_of(axis: str, labels: Iterable[Hashable], *, lone_width: float | None = None) -> dict[Hashable, Bounds]:
     """A lower bound's band ends where the next begins, and the last is as wide as the one before it."""
-    try:
-        parsed = parse_bands(labels)
-    except ValueError as error:
-        raise Invalid(f"in {axis}, {error}", "Correct it, or leave its rows out with `where`.") from None
+    parsed = read_bands(axis, labels)
     lows = sorted({low for low, _ in parsed.values()})
     if not lows:
         return {}

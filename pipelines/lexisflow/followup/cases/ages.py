@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from math import floor, inf
 from typing import Self
 
-from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.limits import OLDEST_AGE
 from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.date_arithmetic import is_date
 from lexisflow.followup.binding.plan import Plan, table_of_rows
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.binding.table_bands import Bounds, describe
-from lexisflow.intake.bands import Band, is_band, parse_bands
+from lexisflow.followup.binding.table_bands import Bounds, describe, read_bands
+from lexisflow.intake.bands import Band, is_band
 from lexisflow.intake.words import is_unknown
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
@@ -64,7 +63,7 @@ def _written_ages(splicer: Splicer, workspace: Workspace) -> tuple[dict[object, 
         return {age: (age, None) for age in range(OLDEST_AGE + 1)}, []
     distinct = splicer.select(None, age=splicer.get("[cases] age")).distinct()
     labels = [label for (label,) in workspace.engine.rows(distinct.where(splicer.get("[cases] where", "true")))]
-    bands = parse_bands(label for label in labels if label is not None and is_band(label))
+    bands = read_bands("age", (label for label in labels if label is not None and is_band(label)))
     readable = {label: band for label, band in bands.items() if 0 <= band[0] <= OLDEST_AGE}
     return readable, list(filter(is_unknown, labels))
 
@@ -93,7 +92,7 @@ def add_case_ages(plan: Plan) -> None:
             written, unknown = _written_ages(splicer, workspace)
             spanned = _spanned(written, bands)
         except Invalid as error:
-            raise StudyError(Problem(error.cause, error.remedy, study.main.source.label, "[cases] age")) from None
+            raise error.in_file(study.main.source.label, "[cases] age") from None
         start, stop = bands.window
         rows: list[tuple[object, ...]] = [
             (key, bands.band_of(low), start <= low < stop, bool(end or floor(low) % 5), low >= bands.apparent_end)

@@ -5,7 +5,6 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.section import Invalid
 from lexisflow.followup.binding.plan import Plan, table_of_rows
 from lexisflow.followup.binding.table_bands import Bounds
@@ -114,7 +113,7 @@ def add_places(plan: Plan) -> None:
             try:
                 return place(study, workspace)
             except Invalid as error:
-                raise StudyError(Problem(error.cause, error.remedy, label)) from None
+                raise error.in_file(label) from None
 
         plan.add(
             f"{axis}_places",

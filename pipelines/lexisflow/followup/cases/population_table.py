@@ -15,7 +15,7 @@ from lexisflow.engines.quoting import table_sql
 from lexisflow.followup.binding.counts import judge_counts
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import row_problem
-from lexisflow.followup.binding.table_bands import bounds_of, describe
+from lexisflow.followup.binding.table_bands import bounds_of, describe, read_bands
 from lexisflow.followup.rates.matching import describe_match
 from lexisflow.intake.bands import Band, is_band, parse_bands
 from lexisflow.intake.words import is_unknown
@@ -52,7 +52,7 @@ class PopulationTable:
             self._refuse_copies()
             details = self._place_ages()
         except Invalid as error:
-            raise StudyError(Problem(error.cause, error.remedy, self.population.source.label)) from None
+            raise error.in_file(self.population.source.label) from None
         self.workspace.db.put(name, self.rows.astype({"step": str}))
         return Built(warnings=tuple(self.warnings), details=details)
 
@@ -94,10 +94,7 @@ class PopulationTable:
 
     def _bands(self, axis: str) -> tuple[dict[Any, Band], list[float]]:
         """The kept labels' bands, and the lower bounds in all rows."""
-        try:
-            bands = parse_bands(self.kept[axis].unique().tolist())
-        except ValueError as error:
-            raise Invalid(f"in {axis}, {error}", "Correct it, or leave its rows out with `where`.") from None
+        bands = read_bands(axis, self.kept[axis].unique().tolist())
         everywhere = parse_bands(filter(is_band, self.rows[axis].dropna().unique().tolist()))
         return bands, sorted({low for low, _ in everywhere.values()})
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sqlglot import exp
 
 from lexisflow.core.outline import Variable
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.engines.engine import Sql
-from lexisflow.engines.models import fragment
+from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column, identifier, literal, table, table_sql
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.cases.population import population_frame
@@ -126,6 +126,13 @@ class StudyData:
             )
             parts += [counts.assign(outcome=name) for name in names]
         return pd.concat(parts, ignore_index=True).rename(columns={"_people": "persons"})
+
+    def people_by_level(self, covariate: str) -> Sequence[tuple[Any, int]]:
+        splicer = self._splicer
+        rows = splicer.select(None, level=splicer.get(f"[covariates] {covariate}"), person=splicer.person("[cohort] "))
+        kept = rows.where(splicer.get(f"[{self._study.design}] where", "true"))
+        counts = self.engine.frame(model("people_by_level").bind({"kept_rows": kept}))
+        return list(zip(counts["level"].tolist(), counts["people"].tolist(), strict=True))
 
     def records(self, outcome: str, variables: Sequence[str]) -> exp.Query:
         return fit_rows.records(self._splicer, outcome, variables)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from lexisflow.core.cautions import caution
 from lexisflow.core.errors import counted, listing
+from lexisflow.core.limits import FEWEST_TO_NAME
 from lexisflow.core.tables import TableDoc
 from lexisflow.engines.database import Database
 from lexisflow.followup.binding.plan import Plan
@@ -11,10 +12,13 @@ from lexisflow.study.codes import ANY_REVISION, spelled_revision
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 
+# Such as C50.9, E950, 1629, I63.412, J17.0* and 8140/3; and 10, ICD-9 and ICD-O-3.
+_CODE_FORM = "^ *([A-Za-z]{1,2}[0-9]{1,4}[A-Za-z]?|[0-9]{1,5})([.,/ ][0-9A-Za-z]{0,3})?[*+]? *$"
+_REVISION_FORM = "(?i)^ *(icd)?[ -]?(o[ -]?)?[0-9]{1,3}([.]0|[ -]?[a-z]{1,2})? *$"
 _CODES = TableDoc(
     "The codes that are under no entry of the code map. The residual cause has them, if there is one.",
     {
-        "code": "The code as written; NULL if missing.",
+        "code": "The code as written; NULL if missing; 'withheld' for a rare cell that is not like a code.",
         "revision": "Its revision.",
         "events": "Events read with it.",
     },
@@ -33,6 +37,7 @@ def add_code_audit(plan: Plan) -> None:
     plan.add_model(
         "unmapped_codes",
         "audit.codes",
+        values={"fewest": FEWEST_TO_NAME, "code_form": _CODE_FORM, "revision_form": _REVISION_FORM},
         recipe=causes.residual,
         finish=lambda workspace: Built({"audit.codes": _CODES}, tuple(_unmapped(study, workspace.db))),
     )

@@ -44,7 +44,7 @@ class GroupedTable:
             try:
                 self._place_on(axis)
             except Invalid as error:
-                raise StudyError(Problem(error.cause, error.remedy, self.grouped.source.label)) from None
+                raise error.in_file(self.grouped.source.label) from None
         warnings += self._place_unknown_ages(unaged)
         parts = [
             pd.DataFrame(
@@ -82,8 +82,9 @@ class GroupedTable:
         names = self.rows["outcome"].str.lower().str.replace(r"\W+", "_", regex=True).str.strip("_")
         owners = pd.DataFrame({outcome: names == outcome.lower() for outcome in self.study.events})
         known, label = sorted(set(names.dropna())), self.grouped.source.label
+        remedy = "Name each outcome as the table does."
         raise_if_any(
-            Problem(f"no row has the outcome '{outcome}'", suggestion(outcome, known), label)
+            Problem(f"no row has the outcome '{outcome}'", remedy, label, cells=suggestion(outcome, known))
             for outcome in owners
             if not owners[outcome].any()
         )

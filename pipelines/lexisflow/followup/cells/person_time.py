@@ -14,6 +14,7 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column, table
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
+from lexisflow.followup.cells.listing_people import doubt_listing
 from lexisflow.followup.cells.rate_edges import add_edge_slivers
 from lexisflow.followup.cells.reach import with_reach
 from lexisflow.followup.people.axes import GRID_SCALES, decoded, keyed_axes
@@ -132,8 +133,7 @@ def _person_time(study: Study) -> exp.Query:
 
 def _record_counts(study: Study) -> exp.Query:
     # A matched set is a handful of people, so cells by set would all but list them.
-    sets = {getattr(analysis, "sets", None) for analysis in study.analyses.values()}
-    variables = [variable for variable in tabulated(study) if variable.name not in sets]
+    variables = [variable for variable in tabulated(study) if variable.name not in study.outline.matched_sets]
     keys = [column("outcome_id", "cells"), *map(variable_column, variables)]
     sums = [f"cast(sum(cells.{name}) as {kind}) as {name}" for name, kind in _RECORD_FIGURES.items()]
     return named_cells("record_cells", variables).select(*sums).group_by("outcomes.outcome", *keys).order_by(*keys)
@@ -208,7 +208,7 @@ def _published(study: Study, workspace: Workspace) -> Built:
         {name: comments[name] for name in workspace.db.columns(PERSON_TIME)},
     )
     rows = _totals(study, workspace)
-    warnings = list(_without_events(study, rows))
+    warnings = [*_without_events(study, rows), *doubt_listing(study, workspace)]
     for seen in map(study.against, study.reference_names):
         warnings += _implausible(seen, rows if seen is study else _totals(seen, workspace))
     if study.references:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlglot import exp
 
-from lexisflow.core.errors import Problem, StudyError, counted
+from lexisflow.core.errors import StudyError, counted
 from lexisflow.core.section import Invalid
 from lexisflow.core.ticks import DAY
 from lexisflow.engines.models import fragment, model
@@ -95,7 +95,7 @@ def _periods(matrix: Matrix, labels: list[Any]) -> dict[Any, Bounds]:
     try:
         bounds = bounds_of("period", labels, lone_width=inf)
     except Invalid as error:
-        raise StudyError(Problem(error.cause, error.remedy, matrix.source.label)) from None
+        raise error.in_file(matrix.source.label) from None
     last, parsed = max(low for low, _ in bounds.values()), parse_bands(labels)
     return {
         label: (low, inf if low == last and parsed[label][1] is None else high) for label, (low, high) in bounds.items()

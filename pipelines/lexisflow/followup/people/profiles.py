@@ -130,14 +130,8 @@ def add_profiles(plan: Plan) -> None:
     study = plan.study
 
     def count_strata(workspace: Workspace) -> Built:
-        ((strata, rows),) = workspace.engine.rows("select max(stratum), sum(spells) from profiles")
-        warnings = []
-        if study.cohort and rows and rows > 100 and strata > rows / 2:
-            warnings.append(
-                "The covariates give most spells a stratum of their own, so results.person_time comes close "
-                "to listing people. Group them into bands, or give them tabulate = false."
-            )
-        return Built(warnings=tuple(warnings), totals={"strata": strata or 0})
+        ((strata,),) = workspace.engine.rows("select max(stratum) from profiles")
+        return Built(totals={"strata": strata or 0})
 
     plan.add_query(
         "profiles",

@@ -18,6 +18,7 @@ from lexisflow.workflow.workspace import Workspace
 
 _MOST_PROBLEMS = 10
 _OUTSIDE = 'Limit it with [window], or set outside = "nearest" or "exclude" in [reference].'
+_UNMATCHED = "there are no rates of {} for"
 _NO_MATCH = "Make `match` give the cohort's own levels, or leave these people out with `where` or `only`."
 
 
@@ -58,7 +59,7 @@ def _problems(study: Study, db: Database, unrated: list[tuple[Any, ...]]) -> Ite
         ]
         if matched not in known[outcome]:
             remedy = f"The table has {listing((f'({levels(key)})' for key in known[outcome]), 6)}. {_NO_MATCH}"
-            found[outcome, "there are no rates of {} for", remedy][levels(matched)] += years
+            found[outcome, _UNMATCHED, remedy][levels(matched)] += years
         elif beyond:
             found[outcome, "follow-up for {} lies outside the table, at", _OUTSIDE][" and ".join(beyond)] += years
         else:
@@ -74,4 +75,9 @@ def _problems(study: Study, db: Database, unrated: list[tuple[Any, ...]]) -> Ite
     for (template, remedy, _), outcomes in sharing.items():
         cause, cells = template.format(listing(outcomes, 3)), found[outcomes[0], template, remedy]
         named = listing((f"{cell} ({years:,.6g} person-years)" for cell, years in cells.items()), 5)
-        yield Problem(f"{cause} {named}", remedy, reference.source.label)
+        if template == _UNMATCHED:
+            # A level that the table lacks comes from the cohort alone, and may be anything that a row holds.
+            lacking = f"{cause} some of the study's levels of {listing(reference.match)}"
+            yield Problem(lacking, remedy, reference.source.label, cells=f"That is, {cause} {named}.")
+        else:
+            yield Problem(f"{cause} {named}", remedy, reference.source.label)

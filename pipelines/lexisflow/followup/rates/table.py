@@ -87,7 +87,7 @@ class RateTable:
             bounds = bounds_of(axis, labels, lone_width=inf if nearest else None)
             require_no_gap(axis, labels, bounds.values(), uneven=self.reference.uneven)
         except Invalid as error:
-            raise StudyError(Problem(error.cause, error.remedy, self.label)) from None
+            raise error.in_file(self.label) from None
         for side, name in enumerate((low, end)):
             cells[name] = cells[axis].map({label: pair[side] for label, pair in bounds.items()}).astype(float)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lexisflow.core.errors import Problem
+from lexisflow.core.limits import FEWEST_TO_NAME
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier
 from lexisflow.intake.bands import parse_band
@@ -18,8 +19,6 @@ from lexisflow.intake.source import Source
 from lexisflow.intake.use import Use
 
 _MOST_LEVELS = 12
-# The draft is published with the results, and a level that fewer people share might be somebody's own.
-_FEWEST_TO_SHOW = 5
 _KEYWORDS = "select keyword_name from duckdb_keywords() where keyword_category <> 'unreserved'"
 _DATES, _NUMBERS = ("DATE", "TIMESTAMP"), ("BIGINT", "DOUBLE")
 
@@ -243,7 +242,7 @@ def _summary(profile: Profile, column: ColumnProfile, people: list[str]) -> Colu
         missing=missing,
         distinct=distinct,
         levels=tuple(level for level, _ in counts),
-        common=() if is_time else tuple(level for level, sharing in counts if sharing >= _FEWEST_TO_SHOW),
+        common=() if is_time else tuple(level for level, sharing in counts if sharing >= FEWEST_TO_NAME),
         lowest=lowest,
         middle=middle,
         highest=highest,
