@@ -43,11 +43,11 @@ def _hidden_cells(cells: FinestCells, thing: str, settled: Sequence[Settled], mi
         variables, pieces = home.system.homes[name] if home else ([], {})
         keys, codes = cells.groups(variables)
         for cell in np.flatnonzero(counts).tolist():
-            piece = home.system.merged[pieces[keys[codes[cell]]]] if home else name
+            piece = home.system.merged[pieces[keys[codes[cell]]]] if home else -1
             if home and home.moved[piece]:
                 hidden[name][cell] = True
             else:
-                members[id(home), piece].append((counts[cell], name, cell))
+                members[id(home) if home else name, piece].append((counts[cell], name, cell))
     for found in members.values():
         found.sort()
         covered = 0.0

@@ -84,7 +84,7 @@ class System:
     def _variables_by_outcome(self, family: Sequence[str]) -> dict[str, list[str]]:
         """A basic outcome is divided only as far as its own sums and their layers divide it."""
         in_layers = {name for each in self._values if self._is_layered(each) for name in each.variables}
-        by_outcome = defaultdict(set)
+        by_outcome: defaultdict[str, set[str]] = defaultdict(set)
         for each in self._values:
             by_outcome[each.outcome] |= in_layers if self._is_layered(each) else each.variables
         named: dict[str, set[str]] = {name: set() for name in family}
@@ -94,7 +94,7 @@ class System:
         return {outcome: [name for name in self.variables if name in own] for outcome, own in named.items()}
 
     def _add_base(self, family: Sequence[str]) -> None:
-        counts = {}
+        counts: dict[Key, float] = {}
         for outcome, names in self._variables_by_outcome(family).items():
             margin = self._cells.margin(self._thing, outcome, names)
             self.homes[outcome] = names, {key: len(counts) + number for number, key in enumerate(margin)}
@@ -175,7 +175,7 @@ class System:
             mark = matrix.indices[own].tobytes() + matrix.data[own].tobytes()
             self.merged[piece] = numbers.setdefault(mark, len(numbers))
         kept = np.flatnonzero(self.merged >= 0)
-        self.counts = np.bincount(self.merged[kept], counts[kept], len(numbers))
+        self.counts = np.bincount(self.merged[kept], counts[kept], len(numbers)).astype(np.float64)
         self.matrix = matrix[:, kept[np.unique(self.merged[kept], return_index=True)[1]]].tocsr()
 
 

@@ -198,8 +198,8 @@ class Checked:
                     baselines[self._family(row, compared)] = number
         for row, release in zip(self.rows, self.releases, strict=True):
             if compared := self._compared(row, column):
-                if (number := baselines.get(family := self._family(row, compared))) is not None:
-                    release.counts |= own[number]
+                if (base := baselines.get(family := self._family(row, compared))) is not None:
+                    release.counts |= own[base]
                 if self.declared.compared:
                     self.add_known(release, Sum(EVENTS, family[0], self.restriction).at(dict(family[1:])))
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lexisflow.core.declared import EVENTS
+from lexisflow.core.declared import EVENTS, Role
 from lexisflow.report.disclosure.counts import is_small
 from lexisflow.report.disclosure.sums import Sum
 from lexisflow.report.disclosure.tables import Checked
@@ -13,7 +13,7 @@ from lexisflow.report.disclosure.terms import variables_of
 MOST_STRATA_SOLVED = 2
 # With this many times the minimum count, one event is lost in the rounding.
 ENOUGH_EVENTS = 10
-_ESTIMATES = ("rate", "ratio", "share", "difference", "number", "low", "high", "std_error", "p_value")
+_ESTIMATES: tuple[Role, ...] = ("rate", "ratio", "share", "difference", "number", "low", "high", "std_error", "p_value")
 
 
 def blur_weighted_estimates(tables: Sequence[Checked]) -> None:
