@@ -84,12 +84,15 @@ def test_sentences_claim_no_more_than_the_intervals(tmp_path):
 
 
 def test_many_outcomes_are_counted_and_a_long_table_says_where_it_is_cut(tmp_path, monkeypatch):
-    monkeypatch.setattr(sections, "MOST_ROWS", 4)
     text, cells = expected_study([(10, 10)] * 3 + [(40, 10), (90, 10), (1, 10)])
     handed = publish_study(tmp_path, text, cells=cells)
     found = handed.text("analysis-overall")
     assert "above 1 for 2 of the 6 estimates shown, and below 1 for 1" in found
     assert "The clearest excess is for cause4 (SMR 9.00" in found
+    monkeypatch.setattr(sections, "MOST_ROWS", 5)
+    monkeypatch.setattr(sections, "SAMPLE_ROWS", 4)
+    write_report(handed.database, handed.out / "report.html")
+    found = handed.text("analysis-overall")
     assert "the first 4 of 6 rows" in found
     assert "cause3 " in found and "cause5 " not in found
 

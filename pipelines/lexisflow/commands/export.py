@@ -16,7 +16,7 @@ from lexisflow.terminal.text import printable
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
-    help="The workbook, or the folder for CSV or Parquet.  [default: in RESULTS]",
+    help="The workbook, or the folder for CSV, Parquet or SVG.  [default: in RESULTS]",
 )
 @click.option("--table", "tables", metavar="NAME", multiple=True, help="Only this table. May be repeated.")
 @click.option(
@@ -39,7 +39,7 @@ def command(
     min_count: int | None,
     round_counts: int | None,
 ) -> None:
-    """Write the published tables to Excel, CSV or Parquet.
+    """Write the published tables to Excel, CSV or Parquet, or the report's figures to SVG.
 
     RESULTS is the folder that `lexisflow run` wrote (by default ./results), or its study.duckdb.
     """

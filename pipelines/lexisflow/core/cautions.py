@@ -39,6 +39,7 @@ CAUTIONS = (
     "truncated_standard",
     "unknown_revision",
     "unmatched_covariate",
+    "unused_label",
     "zero_rates",
 )
 

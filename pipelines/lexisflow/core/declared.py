@@ -105,10 +105,11 @@ class Sentence:
     `levels` gives the estimate, or its lowest and highest. `excess` sets events against those in the column
     `expected`. `comparison` sets levels against a baseline. `terms` tells of one variable of a model. `curve`
     tells of one time, and `shares` of each `key`'s part of a group then.
-    `rows` fills in `text` for each of the first few rows.
+    `rows` fills in `text` for each of the first few rows. `outliers` names those outside the outer control limits
+    of the table's first plot.
     """
 
-    form: Literal["levels", "excess", "comparison", "terms", "curve", "shares", "rows"] = "levels"
+    form: Literal["levels", "excess", "comparison", "terms", "curve", "shares", "rows", "outliers"] = "levels"
     # What a ratio compares, such as "rate". With it, one comparison reads "the rate was 42% higher".
     quantity: str = ""
     # The variables that the estimate allows for, beyond a model's terms.
@@ -144,6 +145,8 @@ class Plot:
     origin: tuple[float, float] | None = None
     # Further columns that the form takes, by its own names for them, such as {"at_risk": "at_risk"}.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # For `control_limits`: the share of units that the inner and the outer limits should hold.
+    levels: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

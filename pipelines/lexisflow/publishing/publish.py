@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from lexisflow.core.cautions import unsettled
 from lexisflow.publishing import drift, history
+from lexisflow.publishing.labels import label_warnings, labels_table
 from lexisflow.publishing.provenance import RunRecord, checks_table, provenance_tables, warnings_table
 from lexisflow.publishing.reading import DATABASE, REPORT
 from lexisflow.publishing.swap import swap_in
 from lexisflow.publishing.writing import published_tables, write_database
+from lexisflow.report.published import LABELS
 from lexisflow.study.definition import Study
 from lexisflow.workflow.placing import staging_folder
 from lexisflow.workflow.runner import Runner, digest
@@ -53,6 +56,7 @@ def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: da
     db, earlier = runner.workspace.db, history.current_run(out)
     moved = drift.compare_with_last_extract(record, db, out)
     warnings = [(name, message) for name, result in results.items() for message in result.built.warnings]
+    warnings += [(LABELS, message) for message in unsettled(label_warnings(study, db), study.accept)]
     if not moved.plausible:
         warnings.append((PUBLISHED, moved.summary))
     checks = [
@@ -62,7 +66,7 @@ def publish(study: Study, runner: Runner, out: Path, run_id: str, started_at: da
     ]
     checks.append((PUBLISHED, drift.CHECK, moved.plausible, moved.summary))
     tables = published_tables(results.values())
-    small = [*provenance_tables(record), warnings_table(warnings), checks_table(checks)]
+    small = [*provenance_tables(record), labels_table(study), warnings_table(warnings), checks_table(checks)]
 
     with staging_folder(out) as staging:
         write_database(db, staging / DATABASE, tables, small)

@@ -6,7 +6,7 @@ from lexisflow.core.errors import in_words, listing
 from lexisflow.report import formatting
 from lexisflow.report.published import Analysis, Published
 from lexisflow.report.result import Result
-from lexisflow.report.words import Words, spaced
+from lexisflow.report.words import Words
 
 DOUBTS = "audit.doubts"
 
@@ -14,7 +14,10 @@ DOUBTS = "audit.doubts"
 class Doubts:
     def __init__(self, published: Published, analysis: Analysis, results: Sequence[Result]) -> None:
         self._words = Words(published)
-        self._found = [*_of_tests(results, 1 - published.run["confidence"]), *_of_warnings(published, analysis)]
+        self._found = [
+            *_of_tests(results, 1 - published.run["confidence"], self._words),
+            *_of_warnings(published, analysis),
+        ]
 
     def on(self, outcome: str) -> str:
         texts = dict.fromkeys(text for about, text in self._found if about in (outcome, None))
@@ -27,7 +30,7 @@ class Doubts:
         return f" Warnings or tests put the estimates for {listing(names, 5)} in doubt." if names else ""
 
 
-def _of_tests(results: Sequence[Result], level: float) -> Iterator[tuple[str | None, str]]:
+def _of_tests(results: Sequence[Result], level: float, words: Words) -> Iterator[tuple[str | None, str]]:
     """A single ratio misleads when a test, with no caution of its own, speaks against there being one."""
     for result in results:
         for outcome, rows in result.by_outcome().items() if result.declared.doubts else ():
@@ -37,13 +40,15 @@ def _of_tests(results: Sequence[Result], level: float) -> Iterator[tuple[str | N
                 if p_values.get(test, 1) < level:
                     shown = formatting.p_value(p_values[test])
                     shown = shown.replace("<", "< ") if "<" in shown else f"= {shown}"
-                    text = doubt.replace("{parts}", _failing_parts(test, p_values, level))
+                    text = doubt.replace("{parts}", _failing_parts(test, p_values, level, words))
                     subject = "that ratio" if "{parts}" in doubt else "this"
                     yield outcome, f"There are signs that {text} (P {shown}), so {subject} is an average."
 
 
-def _failing_parts(test: str, p_values: Mapping[str, float], level: float) -> str:
-    parts = {spaced(name.removeprefix(f"{test} ")): p for name, p in p_values.items() if name.startswith(f"{test} ")}
+def _failing_parts(test: str, p_values: Mapping[str, float], level: float, words: Words) -> str:
+    parts = {
+        words.variable(name.removeprefix(f"{test} ")): p for name, p in p_values.items() if name.startswith(f"{test} ")
+    }
     least = min(parts, key=parts.__getitem__, default="a term")
     return in_words([name for name, p_value in parts.items() if p_value < level] or [least])
 

@@ -7,6 +7,7 @@ from itertools import islice
 
 from lexisflow.core.declared import Column, Plot
 from lexisflow.report import formatting
+from lexisflow.report.control_figures import units_and_limits
 from lexisflow.report.fitted_figures import fitted_surface, points_and_fit
 from lexisflow.report.formatting import Bands
 from lexisflow.report.plots.lines import MOST_LINES, Chart, Point, chart
@@ -24,21 +25,22 @@ MOST_PERIODS = 5
 Figure = Chart | Surface | Diagram
 
 
-def figures(result: Result, words: Words) -> tuple[list[Figure], str]:
-    """The plots, and a remark on those left out."""
-    outcomes = result.by_outcome()
+def figures(result: Result, words: Words) -> tuple[dict[str, list[Figure]], str]:
+    """The plots of each outcome that has any, and a remark on those left out."""
     plots = [plot for plot in result.declared.plots if plot.form in DRAWERS]
-    drawn = (
-        replace(found, caption=_caption(words.outcome(outcome), _joined(plot.caption, found.caption)))
-        for outcome, rows in islice(outcomes.items(), 2 * MOST_CHARTS)
-        for plot in plots
-        if (own := [row for row in rows if _takes(plot, row)])
-        for found in DRAWERS[plot.form](result, replace(plot, y=plot.y or result.declared.estimate), own, words)
-    )
-    found = list(islice(drawn, MOST_CHARTS + 1))
-    cut = len(found) > MOST_CHARTS or (found and (len(outcomes) > 2 * MOST_CHARTS or not result.complete))
-    remark = f"Only the first plots are drawn; {result.table.name} has the values for all." if cut else ""
-    return found[:MOST_CHARTS], remark
+    kept: dict[str, list[Figure]] = {}
+    cut = not result.complete
+    for outcome, rows in result.by_outcome().items() if plots else ():
+        part = result.part(rows)
+        drawn = (
+            replace(found, caption=_caption(words.outcome(outcome), _joined(plot.caption, found.caption)))
+            for plot in plots
+            if (own := [row for row in rows if _takes(plot, row)])
+            for found in DRAWERS[plot.form](part, replace(plot, y=plot.y or result.declared.estimate), own, words)
+        )
+        if first := list(islice(drawn, MOST_CHARTS + 1)):
+            kept[outcome], cut = first[:MOST_CHARTS], cut or len(first) > MOST_CHARTS
+    return kept, f"Only the first plots are drawn; {result.table.name} has the values for all." if cut and kept else ""
 
 
 def is_drawn(result: Result, row: Row) -> bool:
@@ -59,7 +61,8 @@ def _joined(*parts: str) -> str:
 
 def _lines_of(result: Result, names: Sequence[str], rows: Sequence[Row]) -> list[list[Row]]:
     """A total is a line apart from the missing level, though both are NULL."""
-    return list(grouped(rows, [*names, *result.declared.having("summed_over")]).values())
+    kept = result.without_repeated_totals(rows)
+    return list(grouped(kept, [*names, *result.declared.having("summed_over")]).values())
 
 
 def _point(result: Result, plot: Plot, x: float, row: Row) -> Point:
@@ -165,6 +168,7 @@ def _along_bands(result: Result, plot: Plot, rows: list[Row], words: Words) -> I
 DRAWERS: dict[str, Callable[[Result, Plot, list[Row], Words], Iterator[Figure]]] = {
     "bands": _along_bands,
     "boxes": boxes_and_arrows,
+    "control_limits": units_and_limits,
     "lines": _along_a_column,
     "points": points_and_fit,
     "stacked": stacked_shares,

@@ -31,9 +31,14 @@ def findings(result: Result, words: Words, doubts: Doubts | None) -> list[str]:
         return [teller.outcome(name, rows) for name, rows in outcomes.items()]
     first = teller.outcome(*next(iter(outcomes.items())))
     doubted = doubts.among(list(outcomes)[1:]) if doubts else ""
-    if result.complete and teller.is_ratio:
+    if result.complete and teller.is_ratio and result.declared.sentence.form != "outliers":
         return [first, teller.many(len(outcomes)) + doubted]
     return [f"{first} The table has the other outcomes.{doubted}"]
+
+
+def finding(result: Result, words: Words, doubts: Doubts | None) -> list[str]:
+    """For a result cut down to one outcome, without the totals that would only repeat its one level."""
+    return findings(result.part(result.without_repeated_totals(result.rows)), words, doubts)
 
 
 def _size(ratio: float, more: str, fewer: str, times: str) -> str:
@@ -72,6 +77,8 @@ class _Teller:
         form, declared = self.sentence.form, self.result.declared
         # A total is no group among its own parts, so the grand total is told first and the others not at all.
         parts = [row for row in rows if not summed_over(declared, row)]
+        if form == "outliers":
+            return self._outliers(rows)
         if form in ("terms", "curve", "shares"):
             return self._terms(parts) if form == "terms" else self._curves(parts)
         tell = {
@@ -176,6 +183,27 @@ class _Teller:
             told.append(in_words(map(self._filled, group)) + (f" for {where}" if where else ""))
         rest = len(rows) - MOST_ROWS_TOLD
         return f"{'; '.join(told)}." + (f" The table has {counted(rest, 'more estimate')}." if rest > 0 else "")
+
+    def _outliers(self, rows: Sequence[Row]) -> str | None:
+        """Counts and names the units outside the outer limits of the table's plot."""
+        plot = self.result.declared.plots[0]
+        low, high, level = plot.columns["outer_low"], plot.columns["outer_high"], plot.levels[-1]
+        judged = [row for row in rows if row[high] is not None]
+        if not (judged := [row for row in judged if not summed_over(self.result.declared, row)] or judged):
+            return None
+        ranked = sorted(judged, key=lambda row: self.result.get(row, "p_value"))
+        above = [row for row in ranked if row[self.estimate] > row[high]]
+        below = [row for row in ranked if row[self.estimate] < row[low]]
+        limits, every = f"{formatting.confidence_level(level)} control limits", counted(len(judged), self.measure)
+        if not (above or below):
+            return f"none of the {every} lay outside the {limits}."
+        text = f"{len(above):,} of the {every} lay above the {limits}, and {len(below) or 'none'} below."
+        for side, found in (("above", above), ("below", below)):
+            named = (f"{self._name(row)} ({self._cited(row)})" for row in found[:MOST_GROUPS_NAMED])
+            lead = f"Clearest {side}" if len(found) > MOST_GROUPS_NAMED else capital(side)
+            text += f" {lead}: {in_words(named)}." * bool(found)
+        chance = len(judged) * (1 - level)
+        return text + f" Chance alone could put about {chance:,.0f} outside." * (chance > 0.5)
 
     def _excess(self, row: Row, noun: str = "") -> str:
         """Such as "62% more events than expected"."""

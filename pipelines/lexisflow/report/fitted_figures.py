@@ -7,7 +7,7 @@ from lexisflow.core.declared import Plot
 from lexisflow.report.plots.lines import MOST_BANDS, Chart, Point, chart
 from lexisflow.report.plots.surface import Surface, Tile, surface
 from lexisflow.report.published import Row
-from lexisflow.report.result import NULLS, Result, grouped
+from lexisflow.report.result import NULLS, Result
 from lexisflow.report.words import Words, capital
 
 
@@ -25,9 +25,14 @@ def fitted_surface(result: Result, plot: Plot, rows: list[Row], words: Words) ->
 
 def points_and_fit(result: Result, plot: Plot, rows: list[Row], words: Words) -> Iterator[Chart]:
     """Estimates with bars for their limits, and a line through the column `fitted`. The scale is linear."""
-    names = plot.lines or ()
-    groups = list(grouped(rows, names).values())[:MOST_BANDS]
-    labels = [words.group(result, group[0], names) for group in groups]
+    drawn = result.without_repeated_totals([row for row in rows if row[plot.y] is not None])
+    groups = result.groups(drawn, plot.lines or ())
+    for start in range(0, len(groups), MOST_BANDS):
+        yield from _points_and_fit(result, plot, groups[start : start + MOST_BANDS], words)
+
+
+def _points_and_fit(result: Result, plot: Plot, groups: list[list[Row]], words: Words) -> Iterator[Chart]:
+    labels = [words.group(result, group[0], plot.lines or ()) for group in groups]
     points = [[Point(row[plot.x], row[plot.y], *result.limits(row, plot.y)) for row in group] for group in groups]
     fitted = [[Point(row[plot.x], row[plot.columns["fitted"]]) for row in group] for group in groups]
     titles, null = (words.axis(plot.along), capital(plot.y_title)), NULLS.get(result.role(plot.y))
@@ -38,4 +43,4 @@ def points_and_fit(result: Result, plot: Plot, rows: list[Row], words: Words) ->
         found.fitted_line(label or "fitted", number, line, estimates)
         for number, (label, line, estimates) in enumerate(zip(labels, fitted, points, strict=True))
     ]
-    yield replace(found, lines=lines, caption=f"each band with its {words.ci}, and the fitted line")
+    yield replace(found, lines=lines, caption=f"each estimate with its {words.ci}, and the fitted line")

@@ -7,7 +7,7 @@ from lexisflow.report import formatting
 from lexisflow.report.layout import SUPPRESSED
 from lexisflow.report.published import Published, Row
 from lexisflow.report.result import Result, read_result
-from lexisflow.report.words import capital, spaced
+from lexisflow.report.words import Words, capital, spaced
 
 MOST_DIAGRAMS = 3
 STEPS = {
@@ -38,6 +38,7 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagram:
+    name: str
     outcome: str
     read: Box
     removed: list[Box]
@@ -50,6 +51,7 @@ def _plural(unit: str) -> str:
 
 class Flow:
     def __init__(self, published: Published) -> None:
+        self._words = Words(published)
         self.design = published.run["design"]
         self.result: Result = read_result(published, "audit.flow", most=30_000)
         self.outcomes = self.result.by_outcome()
@@ -73,7 +75,7 @@ class Flow:
             removed = [
                 self._box(STEPS.get(step, capital(spaced(step))), row, removal=True) for step, row in steps.items()
             ]
-            found.append(Diagram(spaced(outcome), read, removed, kept))
+            found.append(Diagram(outcome, self._words.outcome(outcome), read, removed, kept))
         return found
 
     def key_figures(self) -> list[tuple[str, str]]:
@@ -84,7 +86,7 @@ class Flow:
             size = size[1:] if self.design in ("grouped", "cases") else size
             size = [(number, f"{noun} of follow-up" if "spell" in noun else noun) for number, noun in size]
             several = [(f"{len(self.outcomes):,}", "outcomes in all")] if len(self.outcomes) > 1 else []
-            figures = [*size, (events, f"{unit} ({spaced(outcome)})"), *several]
+            figures = [*size, (events, f"{unit} ({self._words.outcome(outcome)})"), *several]
             return [figure for figure in figures if figure[0] != SUPPRESSED]
         return []
 

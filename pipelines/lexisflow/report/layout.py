@@ -32,13 +32,20 @@ class Heading(NamedTuple):
 class Cell(NamedTuple):
     text: str
     interval: str = ""
+    footnote: int | None = None
+
+
+class Span(NamedTuple):
+    """A heading over several columns."""
+
+    text: str
+    columns: int
 
 
 class Line(NamedTuple):
     cells: list[Cell]
     # The outcome that starts here, in a table of several.
     divider: str
-    footnote: int | None
 
 
 @dataclass
@@ -53,45 +60,56 @@ class Layout:
     forest: Forest | None = None
     # The column of the main estimate, after which the forest plot stands.
     main: int = -1
+    spans: list[Span] = field(default_factory=list)
+
+    @property
+    def told(self) -> list[str]:
+        """What stands under it, for a drawing that has no room for superscripts."""
+        cut = [f"The first {len(self.lines):,} of {self.size:,} rows."] * (self.size > len(self.lines))
+        return [*cut, *self.remarks, *(f"[{at}] {capital(note)}." for at, note in enumerate(self.footnotes, 1))]
 
 
 def laid_out(result: Result, words: Words, most: int, *, with_forest: bool = False, as_written: bool = False) -> Layout:
     """`as_written` keeps every column, under its own name."""
-    rows, keys, main = result.rows[:most], result.declared.keys, result.declared.estimate
+    rows, main = result.rows[:most], result.declared.estimate
     outcomes = [None if as_written else result.get(row, "outcome") for row in result.rows]
     several = len(set(outcomes)) > 1
-    divided = several and outcomes[0] == outcomes[1]
-    names = [*result.table.columns] if as_written else _shown_columns(result, rows, several and not divided)
-    writers = [_plain_writer(result, name) if as_written else _writer(result, name, words) for name in names]
+    divided = several and len(set(outcomes)) < len(outcomes)
+    names = [*result.table.columns] if as_written else shown_columns(result, rows, with_outcome=several and not divided)
+    writers = [cell_writer(result, name, words, as_written=as_written) for name in names]
     row_notes = [None if as_written else result.get(row, "note") for row in rows]
     notes = list(dict.fromkeys(filter(None, row_notes)))
     lines = []
     for number, (row, note) in enumerate(zip(rows, row_notes, strict=True)):
-        hidden = result.is_suppressed(row)
-        cells = [
-            Cell(SUPPRESSED) if hidden and row[name] is None and name not in keys else write(row)
-            for name, write in zip(names, writers, strict=True)
-        ]
+        cells = [write(row) for write in writers]
+        if note:
+            cells[0] = cells[0]._replace(footnote=notes.index(note) + 1)
         starts = divided and (number == 0 or outcomes[number - 1] != outcomes[number])
         divider = words.key(result, row, result.declared.one("outcome")) if starts else ""
-        lines.append(Line(cells, divider, notes.index(note) + 1 if note else None))
+        lines.append(Line(cells, divider))
     columns = result.table.columns
     headings = [
-        Heading(name, "", columns[name].numeric, columns[name].comment) if as_written else _heading(result, name, words)
+        Heading(name, "", columns[name].numeric, columns[name].comment) if as_written else heading(result, name, words)
         for name in names
     ]
     laid_out = Layout(result.table.name, result.table.description.replace("`", ""), headings, lines, result.size, notes)
-    if bases := dict.fromkeys(words.baseline(result, row) for row in rows if result.get(row, "baseline") is not None):
-        laid_out.remarks.append(f"Compared with: {'; '.join(bases)}.")
-    if any(cell.text == SUPPRESSED for line in lines for cell in line.cells):
-        laid_out.remarks.append(f"{SUPPRESSED} Suppressed, so that no small count can be read or worked out.")
+    laid_out.remarks = remarks(result, rows, lines, words)
     if main in names:
         laid_out.main = names.index(main)
         laid_out.forest = _forest(result, rows, main) if with_forest else None
     return laid_out
 
 
-def _shown_columns(result: Result, rows: Sequence[Row], with_outcome: bool) -> list[str]:
+def remarks(result: Result, rows: Sequence[Row], lines: Sequence[Line], words: Words) -> list[str]:
+    found = []
+    if bases := dict.fromkeys(words.baseline(result, row) for row in rows if result.get(row, "baseline") is not None):
+        found.append(f"Compared with: {'; '.join(bases)}.")
+    if any(cell.text == SUPPRESSED for line in lines for cell in line.cells):
+        found.append(f"{SUPPRESSED} Suppressed, so that no small count can be read or worked out.")
+    return found
+
+
+def shown_columns(result: Result, rows: Sequence[Row], *, with_outcome: bool) -> list[str]:
     elsewhere = ("note", "baseline", "summed_over", "low", "high", *([] if with_outcome else ["outcome"]))
     visible = [row for row in rows if not result.is_suppressed(row)]
     return [
@@ -107,7 +125,7 @@ def _shown_columns(result: Result, rows: Sequence[Row], with_outcome: bool) -> l
     ]
 
 
-def _heading(result: Result, name: str, words: Words) -> Heading:
+def heading(result: Result, name: str, words: Words) -> Heading:
     column, text = result.table.columns[name], words.column(result, name)
     limits = f"({words.ci})".replace(" ", "\N{NO-BREAK SPACE}") if result.declared.limits(name) else ""
     detail = f"{words.unit(result, name, brief=True)} {limits}".strip()
@@ -116,6 +134,13 @@ def _heading(result: Result, name: str, words: Words) -> Heading:
     return Heading(
         text if result.declared.columns[name].label == name else capital(text), detail, numeric, column.comment
     )
+
+
+def cell_writer(result: Result, name: str, words: Words, *, as_written: bool = False) -> Callable[[Row], Cell]:
+    write = _plain_writer(result, name) if as_written else _writer(result, name, words)
+    if result.role(name) in KEY_ROLES:
+        return write
+    return lambda row: Cell(SUPPRESSED) if row[name] is None and result.is_suppressed(row) else write(row)
 
 
 def _writer(result: Result, name: str, words: Words) -> Callable[[Row], Cell]:

@@ -2,13 +2,13 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from lexisflow.core.errors import in_words, listing
 from lexisflow.report import formatting
 from lexisflow.report.published import Published
-from lexisflow.report.words import capital, spaced
+from lexisflow.report.words import Words, capital, spaced
 
 SCALES = {"period": "calendar period", "followup": "time since entry"}
 MATCHES = {"exact": "its own entry in the code map", "longest": "the most specific entry in the code map"}
@@ -31,7 +31,7 @@ Keys = Mapping[str, Any]
 def methods(published: Published) -> list[str]:
     """Paragraphs: the data, the analyses, and the software."""
     study = tomllib.loads(published.run["study_file"].removeprefix("\ufeff"))
-    data = [*_design(study, published), *_outcomes(study, published), *_exposures(study), *_reference(study)]
+    data = [*_design(study, published), *_outcomes(study, published), *_exposures(study, published), *_reference(study)]
     # Analyses of one kind often differ only in their first sentence, and then share the rest.
     openings: dict[tuple[str, ...], list[str]] = {}
     for analysis in published.analyses:
@@ -41,8 +41,8 @@ def methods(published: Published) -> list[str]:
     return [" ".join(sentences) for sentences in (data, analyses, list(_closing(published))) if sentences]
 
 
-def _names(names: list[str]) -> str:
-    names = [spaced(name) for name in names]
+def _names(names: list[str], word: Callable[[str], str] = spaced) -> str:
+    names = [word(name) for name in names]
     return in_words(names) if len(names) <= MOST_NAMES else listing(names, MOST_NAMES)
 
 
@@ -93,30 +93,30 @@ def _design(study: Keys, published: Published) -> Iterator[str]:
 
 
 def _outcomes(study: Keys, published: Published) -> Iterator[str]:
-    causes = study.get("causes", {})
+    causes, word = study.get("causes", {}), Words(published).outcome
     outcomes = {name: keys if isinstance(keys, dict) else {} for name, keys in study.get("outcomes", {}).items()}
     if causes:
         outcomes |= {row["outcome"]: causes for row in published.rows("audit.flow") if row["outcome"] not in outcomes}
-    yield f"The {'outcome was' if len(outcomes) == 1 else 'outcomes were'} {_names(list(outcomes))}."
+    yield f"The {'outcome was' if len(outcomes) == 1 else 'outcomes were'} {_names(list(outcomes), word)}."
     if rule := MATCHES.get(causes.get("match")):
         yield f"Each code was assigned to a cause by {rule}."
     if residual := causes.get("residual"):
-        yield f"Missing and unlisted codes were counted under {spaced(residual)}."
+        yield f"Missing and unlisted codes were counted under {word(residual)}."
     dated = {name: keys.get("count", "first") for name, keys in outcomes.items() if {"date", "count"} & set(keys)}
     if first := [name for name, count in dated.items() if count == "first"]:
-        yield f"For {_names(first)}, time at risk ended at the first event."
+        yield f"For {_names(first, word)}, time at risk ended at the first event."
     if every := [name for name, count in dated.items() if count == "all"]:
-        yield f"For {_names(every)}, every event was counted."
+        yield f"For {_names(every, word)}, every event was counted."
     for washout in dict.fromkeys(keys["washout"] for keys in outcomes.values() if "washout" in keys):
-        washed = _names([name for name, keys in outcomes.items() if keys.get("washout") == washout])
+        washed = _names([name for name, keys in outcomes.items() if keys.get("washout") == washout], word)
         rest = f", and a person was not at risk for {_years(washout)} after each" if washout else ""
         yield f"For {washed}, events on one date were one{rest}."
     for latency in dict.fromkeys(keys["latency"] for keys in outcomes.values() if keys.get("latency")):
         late = [name for name, keys in outcomes.items() if keys.get("latency") == latency]
-        yield f"For {_names(late)}, neither time nor events were counted within {_years(latency)} of entry."
+        yield f"For {_names(late, word)}, neither time nor events were counted within {_years(latency)} of entry."
 
 
-def _exposures(study: Keys) -> Iterator[str]:
+def _exposures(study: Keys, published: Published) -> Iterator[str]:
     ways = {
         "state": "was a time-varying state, with person-time assigned to the level held at the time",
         "cumulative": "was accumulated over time, with follow-up split where each threshold was crossed",
@@ -129,7 +129,7 @@ def _exposures(study: Keys) -> Iterator[str]:
         if window := keys.get("window"):
             way = f"was the dose received from {_years(window[0])} to {_years(window[1])} earlier"
         matrix = ", with intensities from a job-exposure table" if "matrix" in keys else ""
-        yield f"{capital(spaced(name))} {way}{matrix}{grace}{lag}."
+        yield f"{capital(Words(published).variable(name))} {way}{matrix}{grace}{lag}."
 
 
 def _reference(study: Keys) -> Iterator[str]:

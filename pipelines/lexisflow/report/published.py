@@ -15,6 +15,7 @@ from lexisflow.report.formatting import Bands
 
 SCHEMAS = ("results", "models", "audit", "meta")
 
+LABELS = "meta.labels"
 BLURRED_DIGITS = 3
 
 Row = dict[str, Any]
@@ -104,6 +105,7 @@ class Published:
         self._copies = 0
         # As the run wrote them, whatever suppression has added or withheld since.
         self._columns = {name: table.columns for name, table in self.tables.items()}
+        self.labels = {(row["kind"], row["name"], row["level"]): row["label"] for row in self.rows(LABELS)}
 
     def _catalog(self) -> dict[str, Table]:
         columns: dict[tuple[str, str], dict[str, Column]] = {}
@@ -132,6 +134,10 @@ class Published:
         limit = "" if most is None else f" limit {most}"
         found = self.db.rows(f"select {', '.join(shown)} from {table.source}{limit}")
         return [dict(zip(table.columns, row, strict=True)) for row in found]
+
+    def label(self, kind: str, name: str, level: str | None = None) -> str | None:
+        """The study's own word for an `outcome`, a `variable`, a `level`, or the `total` over a variable."""
+        return self.labels.get((kind, name, level))
 
     def size(self, name: str) -> int:
         return self.db.value(f"select count(*) from {self.tables[name].source}")

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,9 @@ from lexisflow.core import declared
 from lexisflow.report import terms
 from lexisflow.report.published import Published, Row, Table
 
-# No more is read of any table, so the report's cost does not grow with the number of strata.
+# Of a table too long to show whole no more is read, so the report's cost does not grow with the number of strata.
 MOST_ROWS_READ = 2_500
+TOTAL = object()
 # The value that means no difference.
 NULLS: dict[str, float] = {"ratio": 1, "difference": 0}
 
@@ -66,6 +67,32 @@ class Result:
             return {}
         found = list(grouped(self.rows, [column]).items())
         return {outcome: rows for (outcome,), rows in (found if self.complete else found[:-1])}
+
+    def rows_of(self, row: Row) -> list[Row]:
+        """All that have this row's outcome."""
+        return [other for other in self.rows if self.get(other, "outcome") == self.get(row, "outcome")]
+
+    def part(self, rows: list[Row]) -> "Result":
+        return replace(self, rows=rows, size=len(rows))
+
+    def levels(self, row: Row, names: Sequence[str]) -> tuple[Any, ...]:
+        """A total is apart from the missing level, though both are NULL."""
+        summed = summed_over(self.declared, row) if "summed_over" in self._first else ()
+        return tuple(TOTAL if name in summed else row[name] for name in names)
+
+    def groups(self, rows: Sequence[Row], names: Sequence[str]) -> list[list[Row]]:
+        found = defaultdict(list)
+        for row in rows:
+            found[self.levels(row, names)].append(row)
+        return list(found.values())
+
+    def without_repeated_totals(self, rows: Sequence[Row]) -> list[Row]:
+        """Less the totals over one level, such as both sexes for a cancer that only one can have."""
+        everything = self.rows_of(rows[0]) if rows else []
+        single = {
+            name for name in self.variables if len({self.levels(r, [name]) for r in everything} - {(TOTAL,)}) == 1
+        }
+        return [row for row in rows if single.isdisjoint(summed_over(self.declared, row))]
 
     def is_suppressed(self, row: Row) -> bool:
         return bool(self.table.flag and row[self.table.flag])

@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
+from lexisflow.core import declared
 from lexisflow.core.errors import in_words
 from lexisflow.report import formatting
 from lexisflow.report.published import Analysis, Published, Row
@@ -19,7 +21,8 @@ def spaced(name: str) -> str:
 
 
 def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """A word such as pT1 or mRNA is left as it is."""
+    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
 
 
 class Words:
@@ -28,10 +31,26 @@ class Words:
         self.ci = f"{formatting.confidence_level(published.run['confidence'])} CI"
 
     def outcome(self, name: str) -> str:
-        return spaced(name)
+        return self.published.label("outcome", name) or spaced(name)
 
     def variable(self, name: str) -> str:
-        return spaced(name)
+        return self.published.label("variable", name) or spaced(name)
+
+    def labelled(self, table: declared.Table, row: Row, name: str) -> str | None:
+        """The study's label for the row's outcome, level or baseline in this column, if it has one."""
+        role, published = table.columns[name].role, self.published
+        if role == "outcome":
+            return published.label("outcome", row[name])
+        if role == "variable" and name in summed_over(table, row):
+            return published.label("total", name)
+        variable = name if role == "variable" else table.compared if role == "baseline" else ""
+        return published.label("level", variable, formatting.level(row[name]))
+
+    def unlabelled(self, table: declared.Table, row: Row, name: str) -> str:
+        """The text of an outcome or a level that has no label."""
+        if table.columns[name].role == "outcome":
+            return spaced(row[name] or "")
+        return ALL if name in summed_over(table, row) else self.level(name, row[name])
 
     def title(self, analysis: Analysis) -> str:
         main = self.published.declared(analysis.tables[0]) if analysis.tables else None
@@ -55,7 +74,9 @@ class Words:
         """A variable, or a time scale that is not one of them."""
         bands = self.published.bands.get(name)
         in_years = bands.is_duration() if bands else False
-        return SCALES.get(name, capital(self.variable(name)) + " (years)" * in_years)
+        if name in SCALES and not self.published.label("variable", name):
+            return SCALES[name]
+        return capital(self.variable(name)) + " (years)" * in_years
 
     def level(self, variable: str, value: object) -> str:
         bands = self.published.bands.get(variable)
@@ -63,12 +84,13 @@ class Words:
             return bands.label(value)
         return formatting.level(value)
 
-    def level_from_text(self, variable: str, text: str) -> str:
+    def named_from_text(self, variable: str, text: str) -> str:
         """Terms and baselines give a band as the text of its lower bound."""
-        try:
-            return self.published.bands[variable].label(float(text))
-        except (KeyError, ValueError):
-            return text
+        if label := self.published.label("level", variable, text):
+            return label
+        with suppress(KeyError, ValueError):
+            text = self.published.bands[variable].label(float(text))
+        return self.named(variable, text)
 
     def named(self, variable: str, label: str) -> str:
         joint = " " if variable in self.published.bands and label[:1] in "<>-0123456789" else " = "
@@ -79,18 +101,20 @@ class Words:
         """The text of a column that says which row this is."""
         role, value = result.role(name), row[name]
         if role == "variable":
-            return ALL if name in summed_over(result.declared, row) else self.level(name, value)
+            return self.labelled(result.declared, row, name) or self.unlabelled(result.declared, row, name)
         if value is None:
             return formatting.BLANK
         if role == "position":
             return "any" if value == math.inf else f"{value:.6g}"
+        if role == "outcome" and (label := self.published.label("outcome", value)):
+            return capital(label)
         write = {"outcome": self.outcome, "term": self.term, "test": _test_name}.get(role)
         return write(value) if write else formatting.level(value)
 
     def group(self, result: Result, row: Row, keys: Sequence[str]) -> str:
-        """Such as "sex = F, age 50-59"."""
+        """Such as "sex = F, age 50-59". A level's label stands alone: "women, age 50-59"."""
         texts = (
-            self.named(name, self.key(result, row, name))
+            self.labelled(result.declared, row, name) or self.named(name, self.key(result, row, name))
             if result.role(name) == "variable"
             else re.sub(r"(?<=\w)=(?=\S)", " = ", self.key(result, row, name))
             for name in keys
@@ -107,13 +131,13 @@ class Words:
         for part in re.split(rf":(?=(?:{names})\b)", term) if names else [term]:
             variable, equals, text = part.partition("=")
             known = equals and variable in self.published.variables
-            parts.append(self.named(variable, self.level_from_text(variable, text)) if known else spaced(part))
+            parts.append(self.named_from_text(variable, text) if known else self.variable(part))
         return " \N{MULTIPLICATION SIGN} ".join(parts)
 
     def baseline(self, result: Result, row: Row) -> str:
         found = result.get(row, "baseline")
         if variable := result.declared.compared:
-            return self.named(variable, self.level_from_text(variable, formatting.level(found)))
+            return self.named_from_text(variable, formatting.level(found))
         return ", ".join(map(self.term, formatting.level(found).split(", ")))
 
     def estimate(self, result: Result, row: Row, name: str) -> tuple[str, str]:

@@ -24,6 +24,7 @@ from lexisflow.study.code_map import CodeMap, code_map
 from lexisflow.study.designs import Cohort, CovariateEntry, Grouped, MainTable, Records
 from lexisflow.study.exposures import Cumulative, Exposure, State
 from lexisflow.study.fields import Name
+from lexisflow.study.labels import Labels
 from lexisflow.study.operation import Report, Run, Schedule
 from lexisflow.study.outcomes import Events, OutcomeEntry
 from lexisflow.study.reference import Reference
@@ -74,6 +75,7 @@ class Study(Section):
     analyses: dict[Name, Annotated[SerializeAsAny[Analysis], BeforeValidator(_of_its_kind)]] = {}
     run: Run = Field(default_factory=Run)
     report: Report = Field(default_factory=Report)
+    labels: Labels = Field(default_factory=Labels)
 
     _path: Path = PrivateAttr(default=Path("study.toml"))
     _text: str = PrivateAttr(default="")

@@ -47,6 +47,7 @@ def study_problems(study: Study) -> list[Problem]:
         found = " and ".join(f"[{name}]" for name in designs) or "none"
         return [Problem(f"a study has one main table, and this has {found}", _ONE_DESIGN)]
     problems = [*_outcome_problems(study), *population_problems(study), *_name_problems(study)]
+    problems += study.labels.problems(study.outline)
     for seen in map(study.against, study.reference_names):
         own = {"cohort": _cohort_problems, "cases": case_problems}.get(study.design, _tabulated_problems)(seen)
         problems += map(seen.placed_problem, (*own, *_reference_problems(seen)))

@@ -11,7 +11,7 @@ from lexisflow.core import declared
 from lexisflow.report import formatting
 from lexisflow.report.published import Published, Row
 from lexisflow.report.result import summed_over
-from lexisflow.report.words import ALL
+from lexisflow.report.words import ALL, Words
 from lexisflow.terminal.text import shown
 
 _HEADINGS = {"p_value": "p", "std_error": "SE"}
@@ -26,8 +26,11 @@ _WIDEST_TEXT = 48
 
 
 def cell_text(published: Published, table: declared.Table, row: Row, name: str) -> str:
+    words = Words(published)
     role, value = table.columns[name].role, row[name]
     variable = name if role == "variable" else table.compared if role == "baseline" else ""
+    if label := words.labelled(table, row, name):
+        return label
     if variable in summed_over(table, row):
         return ALL
     if variable in published.bands and (value is None or isinstance(value, float)):

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from lexisflow.report.published import BLURRED_DIGITS, Published
 from lexisflow.report.rounding import rounding_rule
+from lexisflow.report.words import capital
 
 CONTENTS_COLUMNS = ("location", "table", "column", "description")
 
 
-def contents(published: Published, places: Mapping[str, str]) -> Iterator[tuple[str | None, ...]]:
+def rules(published: Published) -> Iterator[tuple[str | None, ...]]:
     if published.min_count:
         rule = f"Counts below {published.min_count}, other than zero, are suppressed"
         yield None, None, None, f"{rule}, with the values that would reveal them."
@@ -17,8 +18,13 @@ def contents(published: Published, places: Mapping[str, str]) -> Iterator[tuple[
         yield None, None, None, rounding_rule(published.round_to)
     for name in published.withheld:
         yield None, name, None, "Withheld, because it cannot be checked for small counts."
+
+
+def contents(published: Published, places: Mapping[str, str]) -> Iterator[tuple[str | None, ...]]:
+    yield from rules(published)
     for name, place in places.items():
         table = published.tables[name]
         yield place, name, None, table.description
         for column in table.columns.values():
-            yield place, name, column.name, column.comment
+            label = published.label("variable", column.name)
+            yield place, name, column.name, f"{capital(label)}. {column.comment}" if label else column.comment

@@ -7,14 +7,16 @@ from lexisflow.core.errors import Problem, StudyError, counted, listing, suggest
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.engines.database import Database
 from lexisflow.report.disclosure.suppress import suppress
+from lexisflow.report.export.figures import drawings, write_figures
 from lexisflow.report.export.files import foreign_files, write_files
+from lexisflow.report.export.labelled import add_label_columns
 from lexisflow.report.export.replacing import replacing_file, replacing_folder
 from lexisflow.report.export.workbook import write_workbook
 from lexisflow.report.lexis import LEXIS, add_lexis
 from lexisflow.report.published import Published
 from lexisflow.report.rounding import rounding_rule
 
-FORMATS = ("xlsx", "csv", "parquet")
+FORMATS = ("xlsx", "csv", "parquet", "svg")
 
 
 def export(
@@ -29,13 +31,18 @@ def export(
     published = Published(db)
     names = _chosen(published, tables)
     _check_target(target, file_type)
+    if file_type == "svg":
+        return _export_figures(published, target, names if tables else [], min_count, round_counts)
     notes = _suppress(published, names, min_count, round_counts)
+    published.tables.pop(LEXIS, None)
     published.withheld = [name for name in published.withheld if name in names]
     if published.withheld:
         notes.append(f"Withheld, because they cannot be checked for small counts: {listing(published.withheld)}.")
     if not (names := [name for name in names if name in published.tables]):
         cause = f"{listing(published.withheld)} cannot be checked for small counts, so there is nothing to export"
         raise StudyError(Problem(cause, "Choose other tables."))
+    for name in names:
+        add_label_columns(published, name)
     if file_type == "xlsx":
         with replacing_file(target) as staged:
             notes += write_workbook(published, names, staged)
@@ -43,6 +50,19 @@ def export(
         with replacing_folder(target) as staged:
             write_files(published, names, staged, file_type)
     return [f"Wrote {counted(len(names), 'table')} to {target}", *notes]
+
+
+def _export_figures(
+    published: Published, target: Path, tables: Sequence[str], min_count: int | None, round_counts: int | None
+) -> list[str]:
+    if not (notes := _suppress(published, [], min_count, round_counts)):
+        add_lexis(published)
+    published.withheld = [name for name in published.withheld if name not in (LEXIS, PERSON_TIME)]
+    if not (found := drawings(published, tables)):
+        raise StudyError(Problem(f"the report draws no figure of {listing(tables)}", "Choose an analysis's table."))
+    with replacing_folder(target) as staged:
+        write_figures(published, found, staged)
+    return [f"Wrote {counted(len(found), 'figure')} to {target}", *notes]
 
 
 def _chosen(published: Published, tables: Sequence[str]) -> list[str]:
@@ -76,7 +96,6 @@ def _suppress(published: Published, names: Sequence[str], asked: int | None, rou
     # The report shows this table, so the export's cells must be chosen around it.
     add_lexis(published)
     suppress(published, min_count, with_person_time=PERSON_TIME in names, round_to=rounding)
-    published.tables.pop(LEXIS, None)
     notes = [f"Counts below {min_count}, other than zero, are suppressed, with the values that would reveal them."]
     notes += [rounding_rule(rounding)] if rounding else []
     if (min_count, rounding) != (own, own_rounding):
@@ -91,10 +110,13 @@ def _check_target(target: Path, file_type: str) -> None:
 
     if file_type == "xlsx":
         if target.suffix.lower() != ".xlsx" or target.is_dir():
-            remedy = "Give --out a file name that ends in .xlsx, or add --format csv or --format parquet."
+            remedy = "Give --out a file name that ends in .xlsx, or add --format csv, parquet or svg."
             raise refuse("this cannot be a workbook", remedy)
-    elif target.is_file() or target.suffix.lower() in (".xlsx", ".csv", ".parquet"):
-        raise refuse("this format has a file for each table", "Give --out the name of a folder.")
+    elif target.is_file() or target.suffix.lower() in [f".{name}" for name in FORMATS]:
+        raise refuse(
+            f"this format has a file for each {'figure' if file_type == 'svg' else 'table'}",
+            "Give --out the name of a folder.",
+        )
     # A table left by an export without suppression must not lie unnoticed among suppressed ones.
     elif target.is_dir() and (others := foreign_files(target)):
         cause = f"an export replaces its whole folder, and this one also holds {listing(others, 3)}"

@@ -34,6 +34,17 @@ class Line:
     path: str
     band: str
     dots: list[tuple[float, float]]
+    radius: float = 2.8
+    # Between the limits of each dot.
+    bars: str = ""
+
+
+class Name(NamedTuple):
+    """Text beside a dot."""
+
+    x: float
+    y: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class Chart:
     caption: str = ""
     # For a survival curve: a label for each line, and the number at risk under each tick.
     at_risk: list[tuple[Line, list[tuple[float, str]]]] = field(default_factory=list)
+    names: list[Name] = field(default_factory=list)
 
     @property
     def has_bands(self) -> bool:
@@ -60,9 +72,8 @@ class Chart:
             (self.x.at(p.x), *(None if y is None else round(100 - self.y.at(y), 2) for y in p[1:])) for p in estimates
         ]
         bars = "".join(f"M{x:g} {low:g}V{high:g}" for x, _, low, high in placed if None not in (low, high))
-        return replace(
-            line, path=line.path + bars, dots=[(x, y) for x, y, _, _ in placed if x is not None and y is not None]
-        )
+        dots = [(x, y) for x, y, _, _ in placed if x is not None and y is not None]
+        return replace(line, bars=bars, dots=dots, radius=line.radius if len(dots) <= MOST_DOTS / 2 else 2)
 
 
 def chart(
