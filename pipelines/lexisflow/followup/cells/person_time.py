@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from sqlglot import exp
 
+from lexisflow.analyses.declaring import variable_comment
 from lexisflow.core.errors import listing
 from lexisflow.core.outline import Variable
 from lexisflow.core.tables import COMMON_COLUMNS, PERSON_TIME, TableDoc
@@ -140,12 +141,6 @@ def _record_counts(study: Study) -> exp.Query:
 
 
 _RECORD_FIGURES = {"person_years": "double", "observed": "bigint", "expected": "double", "records": "bigint"}
-
-
-def variable_comment(variable: Variable) -> str:
-    if variable.banded:
-        return f"The lower bound of the band of {variable.name}: -inf before the first break, NULL if unknown."
-    return f"The level of the {variable.role} {variable.name}."
 
 
 def read_variables(study: Study, workspace: Workspace) -> dict[str, Variable]:

@@ -41,6 +41,9 @@ class Checked:
         self._further = declared.having("key", *(() if self.cells.time else ("position",)))
         # Each row's count as a sum. For a curve it is all up to the row's time.
         self.sums: dict[int, tuple[Sum, float]] = {}
+        # Outcomes with the same time at risk all end it, so that none comes before another.
+        times = {row["person_years"] for row in published.kept if row["outcome"] in self.cells.first_of}
+        self._competing = frozenset(self.cells.first_of if len(times) > 1 else ())
         # The outcomes of which it has fewer events than its cells do.
         self.partial: set[str] = set()
         if declared.cells and not self.outcome:
@@ -144,7 +147,7 @@ class Checked:
         if not (cells.scale or cells.time):
             return whole
         after, until = cells.start or -inf, row[cells.time] if cells.time else inf
-        first_of = frozenset(cells.first_of if len(cells.first_of) > 1 and whole.thing == EVENTS else ())
+        first_of = self._competing if whole.thing == EVENTS else frozenset()
         return replace(whole, stretch=Stretch(cells.scale or cells.time, after, until, first_of))
 
     def _trace_people(self, number: int, name: str, whole: Sum, events: float | None) -> None:
