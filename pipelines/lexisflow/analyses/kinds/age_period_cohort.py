@@ -66,6 +66,11 @@ class AgePeriodCohort(Analysis):
             remedy = "Give a number from 2 to 50, or a table such as { age = [30, 50, 70], period = 4, cohort = 6 }."
             raise Invalid("these are not knots", remedy) from None
 
+    def knots_of(self, scale: str) -> int | tuple[float, ...]:
+        if isinstance(self.knots, int):
+            return self.knots
+        return next((knots for name, knots in self.knots.items() if name == scale), _DEFAULT_KNOTS)
+
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by, "kind": ("age", "period")}
 
@@ -92,11 +97,15 @@ class AgePeriodCohort(Analysis):
             replace(ratio, where={"effect": "period"}, along="period", caption="the period effect"),
             replace(ratio, where={"effect": "cohort"}, along="birth_cohort", caption="the cohort effect"),
         )
-        cells = Cells(known=("age",), partial=outline.design == "cohort", each=("period",), weighted=("age",))
+        # With about as many knots as bands, the curve gives back each band's count.
+        knots = self.knots_of("age")
+        saturated = (knots if isinstance(knots, int) else len(knots)) >= len(outline.variables["age"].breaks) - 1
+        cells = Cells(known=("age",), partial=outline.design == "cohort", weighted=("age",))
+        main = replace(cells, each=("period", "age") if saturated else ("period",))
         sentence = Sentence("rows", text="the drift, as a rate ratio for one year, was {drift}")
         return {
-            "": Table("drift", {}, cells, "Age-period-cohort model by", self.by, sentence=sentence),
-            "_effects": Table("estimate", plots=plots, place="plots"),
+            "": Table("drift", {}, main, "Age-period-cohort model by", self.by, sentence=sentence),
+            "_effects": Table("estimate", cells=cells, plots=plots, place="plots"),
             "_fit": Table(place="beside", printed=True),
             "_tests": Table(place="beside"),
         }
@@ -105,7 +114,7 @@ class AgePeriodCohort(Analysis):
         from lexisflow.analyses.cells.slivers import fold_slivers, summed_again
         from lexisflow.analyses.trends.effects import effect_tables
 
-        knots = {s: self.knots if isinstance(self.knots, int) else self.knots.get(s, _DEFAULT_KNOTS) for s in _SCALES}  # type: ignore[call-overload]
+        knots = {scale: self.knots_of(scale) for scale in _SCALES}
         by = [*self.by, "age", "period"]
         cells = fold_slivers(data, data.cells(self.chosen_outcomes(data.outline), by), ["age", "period"])
         cells = summed_again(data, cells, by)

@@ -10,7 +10,7 @@ from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.cases.population import level_columns
+from lexisflow.followup.cells.population import level_columns
 from lexisflow.followup.people.outcomes import risk_groups
 from lexisflow.followup.people.profiles import fixed_variables
 from lexisflow.followup.rates.matching import describe_match

@@ -13,7 +13,6 @@ from lexisflow.engines.engine import Sql
 from lexisflow.engines.models import fragment, model
 from lexisflow.engines.quoting import column, identifier, literal, table, table_sql
 from lexisflow.followup.binding.splicer import Splicer
-from lexisflow.followup.cases.population import population_frame
 from lexisflow.followup.cells import fit_rows
 from lexisflow.followup.cells.person_time import (
     count_sum,
@@ -24,6 +23,7 @@ from lexisflow.followup.cells.person_time import (
     sums,
     tabulated,
 )
+from lexisflow.followup.cells.population import population_frame
 from lexisflow.followup.cells.shared_population import over_whole_population
 from lexisflow.followup.cells.slivers import find_slivers
 from lexisflow.followup.people.outcomes import outcome_ids, risk_groups, sharing_time_at_risk
