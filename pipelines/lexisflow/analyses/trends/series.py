@@ -49,6 +49,9 @@ class Series:
         labels = self.cells[["outcome", *self.by]].take(np.repeat([first for first, _ in parts], sizes).astype(int))
         table = labels.reset_index(drop=True)
         for column, kind in types.items():
-            pieces = (np.broadcast_to(given.get(column), size) for (_, given), size in zip(parts, sizes, strict=True))
+            pieces = (
+                np.broadcast_to(np.asarray(given.get(column)), size)
+                for (_, given), size in zip(parts, sizes, strict=True)
+            )
             table[column] = pd.array([value for piece in pieces for value in piece.tolist()], dtype=kind)
         return table

@@ -52,6 +52,6 @@ def add_population(plan: Plan) -> None:
     )
     amount = {"amount": exact_sum("amount")}
     if population.on_1_january:
-        plan.add_model("january_years", "population_years", {"summed": model("population_years").bind(**amount)})
+        plan.add_model("january_years", "population_years", {"summed": model("population_years").bind(None, **amount)})
     else:
         plan.add_model("population_years", values=amount)

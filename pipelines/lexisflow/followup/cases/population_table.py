@@ -161,7 +161,7 @@ class PopulationTable:
         needed = np.where(~is_whole & (closed | (np.take(lows, top) < _YOUNGEST_TOP)), top + 1, top)
         holes = np.isnan(amount) & (position <= needed[:, None])
         if holes.any():
-            cells = (self._name(*wide.index[row][:2], lows[holes[row].argmax()]) for row in series[holes.any(axis=1)])
+            cells = (self._name(wide.index[row], lows[holes[row].argmax()]) for row in series[holes.any(axis=1)])
             raise Invalid(
                 f"there is a hole in the population: a figure is missing for {listing(dict.fromkeys(cells), 5)}",
                 "Give every age one row for each part of the population, with 0 where there is nobody.",
@@ -173,6 +173,7 @@ class PopulationTable:
         keys = unit[:1] if self.population.on_1_january else unit
         self.rows = self.rows.join(tops.groupby(keys).min(), on=keys)
 
-    def _name(self, matched: str, period: float, age: float) -> str:
+    def _name(self, part: tuple[str, float, int], age: float) -> str:
+        matched, period, _ = part
         parts = describe_match(list(self.population.match), matched)
         return f"({', '.join([*parts, *[f'period {period:g}'] * bool(period > -inf), f'age {age:g}'])})"

@@ -20,7 +20,7 @@ from lexisflow.workflow.workspace import Workspace
 
 
 def same_levels(columns: Iterable[str], one: str, other: str) -> exp.Expr:
-    same = [exp.NullSafeEQ(this=column(name, one), expression=column(name, other)) for name in columns]
+    same: list[exp.Expr] = [exp.NullSafeEQ(this=column(name, one), expression=column(name, other)) for name in columns]
     return exp.and_(*same or [exp.true()])
 
 
@@ -38,7 +38,9 @@ def _population_levels(splicer: Splicer) -> exp.Select:
 
 def _strata(splicer: Splicer) -> exp.Query:
     fixed, matched = fixed_variables(splicer.study), level_columns(splicer.study)
-    others = [column(key, "levels").is_(exp.null()) for name, key in fixed.items() if name not in matched]
+    others: list[exp.Expr] = [
+        column(key, "levels").is_(exp.null()) for name, key in fixed.items() if name not in matched
+    ]
     cases = exp.select("true as anyone", *fixed.values()).distinct().from_("case_counts")
     return model("case_strata").bind(
         {"case_levels": cases, "population_levels": _population_levels(splicer)},
