@@ -213,10 +213,14 @@ class CoxCurves:
     def _people(self, point: Mapping[str, Value], chosen: np.ndarray, count: np.ndarray) -> People:
         """The `chosen` rows, given the point's values. The stratum is -1 where those make one that nobody is in."""
         design, size = self.model.design, len(chosen)
+
+        def taken(values: np.ndarray | None) -> np.ndarray | None:
+            return None if values is None else values[chosen]
+
         predictors = {
             name: Predictor(np.full(size, point[name].number), np.full(size, point[name].code))
             if name in point
-            else Predictor(*(None if values is None else values[chosen] for values in (own.numbers, own.codes)))
+            else Predictor(taken(own.numbers), taken(own.codes))
             for name, own in design.predictors.items()
         }
         matrix, stratum = design.rows_for(predictors, size), self._stratum[chosen]
@@ -224,7 +228,7 @@ class CoxCurves:
             levels = self._levels[list(self.strata)]
             found = pd.MultiIndex.from_frame(levels).get_indexer(pd.MultiIndex.from_frame(levels.assign(**moved)))
             stratum = pd.Series(np.where(found < 0, -1, levels.index[found]), levels.index)[stratum].to_numpy()
-        return People(matrix, stratum, count, ~matrix[:, self.model.eventless].any(axis=1))
+        return People(matrix, stratum, count, ~np.asarray(matrix[:, self.model.eventless].any(axis=1)))
 
     def _determined(self, people: People) -> bool:
         """Whether the hazards are the same whichever of the aliased terms is left out, and are not all 0."""
@@ -240,7 +244,7 @@ class CoxCurves:
         ticks, values = self.axis.ticks(years), np.full((4, len(years)), np.nan)
         reasons: dict[str, np.ndarray | bool] = {
             terms.NOT_CONVERGED: not self.fit.converged,
-            _INFINITE: self.fit.infinite.any(),
+            _INFINITE: bool(self.fit.infinite.any()),
             _UNDETERMINED: not self._determined(people),
         }
         if not any(reasons.values()):

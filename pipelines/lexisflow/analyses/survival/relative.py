@@ -107,21 +107,21 @@ def _blank_unknown(
         count = max(len(bands), 1)
         return mask.reshape(len(mask), mask.shape[1] // count, count)
 
+    def in_any(mask: np.ndarray) -> np.ndarray:
+        return np.asarray(by_band(mask).any(axis=2))
+
     wider = "so there is no standardised estimate; give `standard` wider bands"
+    died_early = all_died & (all_died & (ends[:, None] < last)).any(axis=0)
     return {
-        AFTER_FOLLOW_UP: by_band(ends[:, None] > last).all(axis=2) & by_band(over).any(axis=2),
+        AFTER_FOLLOW_UP: ~in_any(ends[:, None] <= last) & in_any(over),
         **{
             f"nobody diagnosed at ages {band} is followed this far, {wider}": by_band(over)[:, :, number]
             for number, band in enumerate(bands)
         },
-        "nobody was at risk in an earlier interval": by_band(np.isnan(values["survival"])).any(axis=2),
-        "the reference has no rate for some time since diagnosis": by_band(np.isnan(values["net_survival"])).any(
-            axis=2
-        ),
-        "all at risk died before others entered; set `start` to a later time": by_band(
-            all_died & (all_died & (ends[:, None] < last)).any(axis=0)
-        ).any(axis=2),
-        IS_ZERO: by_band(all_died).all(axis=2),
+        "nobody was at risk in an earlier interval": in_any(np.isnan(values["survival"])),
+        "the reference has no rate for some time since diagnosis": in_any(np.isnan(values["net_survival"])),
+        "all at risk died before others entered; set `start` to a later time": in_any(died_early),
+        IS_ZERO: ~in_any(~all_died),
     }
 
 
