@@ -102,6 +102,8 @@ def study(
     more: str = "",
 ) -> str:
     return f"""
+time = "decimal"
+
 [cohort]
 source = '{source}'
 id = "id"

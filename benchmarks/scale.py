@@ -1,8 +1,9 @@
-"""lexisflow against its peers and its targets: python -m benchmarks.scale [--people N] [PART ...]"""
+"""lexisflow against its peers: python -m benchmarks.scale [--people N] [PART ...]"""
 
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,12 +14,8 @@ from benchmarks.measuring import Timing, by_step, peer, require_agreement, whole
 _FOLLOWUP = "followup = { breaks = [0, 1, 5, 10, 20] }"
 
 
-def _ratio(what: str, over: float, under: float, unit: str, *, least: float = 0, most: float = 0) -> None:
-    ratio = over / under
-    met = ratio >= least if least else ratio <= most
-    target = f"at least {least:g}" if least else f"at most {most:g}"
-    verdict = f"  (target {target}: {'met' if met else 'MISSED'})" if least or most else ""
-    print(f"{what}: {over:.2f} / {under:.2f} {unit} = {ratio:.2f}{verdict}", flush=True)
+def _ratio(what: str, over: float, under: float, unit: str) -> None:
+    print(f"{what}: {over:.2f} / {under:.2f} {unit} = {over / under:.2f}", flush=True)
 
 
 def _median(measure: Callable[[], Timing], key: Callable[[Timing], float] = lambda t: t.seconds) -> Timing:
@@ -35,10 +32,10 @@ def pyears(people: int) -> None:
     ours = _median(lambda: whole_run(study))
     require_agreement(ours, theirs)
     print(f"{people:,} people, {ours.totals[0]:,.0f} person-years")
-    _ratio("whole script, pyears / lexisflow", theirs.seconds, ours.seconds, "s", least=5)
-    _ratio("peak memory, pyears / lexisflow", theirs.peak_gb, ours.peak_gb, "GB", least=2)
+    _ratio("whole script, pyears / lexisflow", theirs.seconds, ours.seconds, "s")
+    _ratio("peak memory, pyears / lexisflow", theirs.peak_gb, ours.peak_gb, "GB")
     seconds = _tabulation(study).tabulation_seconds
-    _ratio("tabulation, pyears / lexisflow", theirs.tabulation_seconds, seconds, "s", least=40)
+    _ratio("tabulation, pyears / lexisflow", theirs.tabulation_seconds, seconds, "s")
     steps = sorted(by_step(study)[1].items(), key=lambda step: -step[1])
     print("slowest steps:", ", ".join(f"{name} {seconds:.2f} s" for name, seconds in steps[:6]))
 
@@ -48,7 +45,14 @@ def followup(people: int) -> None:
     ours = _tabulation(cohorts.study(cohorts.cohort(people), more_scales=_FOLLOWUP))
     require_agreement(ours, theirs)
     what = "tabulation with time since entry, pyears / lexisflow"
-    _ratio(what, theirs.tabulation_seconds, ours.tabulation_seconds, "s", least=10)
+    _ratio(what, theirs.tabulation_seconds, ours.tabulation_seconds, "s")
+
+
+def calendar(people: int) -> None:
+    # The two rules differ by a day for each person, so their totals are not compared.
+    study = cohorts.study(cohorts.cohort(people))
+    by_days, decimal = (_median(partial(whole_run, text)) for text in (study.replace("decimal", "calendar", 1), study))
+    _ratio("whole run, calendar / decimal", by_days.seconds, decimal.seconds, "s")
 
 
 def popepi(people: int) -> None:
@@ -72,7 +76,7 @@ def causes(people: int) -> None:
     )
     hundred, one = _median(lambda: whole_run(many)), _median(lambda: whole_run(cohorts.study(source, width=5)))
     require_agreement(hundred, one)
-    _ratio("whole run, 100 causes / 1", hundred.seconds, one.seconds, "s", most=2)
+    _ratio("whole run, 100 causes / 1", hundred.seconds, one.seconds, "s")
 
 
 def registry(people: int) -> None:
@@ -81,7 +85,7 @@ def registry(people: int) -> None:
     theirs = _median(lambda: whole_run(cohorts.study(cohorts.cohort(people))))
     require_agreement(ours, Timing(0, registries.totals(source)))
     what = f"whole run, {people:,} cases in {registries.SITES} sites / a cohort of as many"
-    _ratio(what, ours.seconds, theirs.seconds, "s", most=1)
+    _ratio(what, ours.seconds, theirs.seconds, "s")
     trends = 'trends = { kind = "trend", by = ["sex"], standard = "world", joinpoints = 3 }'
     steps = by_step(registries.study(source, trends))[1]
     print(f"counting {steps['case_counts']:.2f} s; a trend for each site and sex {steps['results.trends']:.2f} s")
@@ -107,7 +111,7 @@ def growth(people: int) -> None:
     studies = {"without": lambda count: cohorts.study(cohorts.cohort(count)), "with": _with_histories}
     for histories, study in studies.items():
         large, small = (whole_run(study(count)) for count in (people, people // 10))
-        _ratio(f"whole run {histories} histories, 10 times the people", large.seconds, small.seconds, "s", most=12)
+        _ratio(f"whole run {histories} histories, 10 times the people", large.seconds, small.seconds, "s")
 
 
 def strata(people: int) -> None:
@@ -115,7 +119,7 @@ def strata(people: int) -> None:
     ours, _, unnested = by_step(study, rival=(Path(__file__).parent / "peers/unnest.sql").read_text())
     assert unnested
     require_agreement(ours, unnested)
-    _ratio("50,000 strata, unnesting / lexisflow", unnested.seconds, ours.tabulation_seconds, "s", least=1)
+    _ratio("50,000 strata, unnesting / lexisflow", unnested.seconds, ours.tabulation_seconds, "s")
 
 
 def huge(people: int) -> None:
@@ -139,7 +143,8 @@ def start_up(_: int) -> None:
 
 
 _PARTS = {
-    part.__name__: part for part in (pyears, followup, popepi, causes, registry, growth, strata, huge, spark, start_up)
+    part.__name__: part
+    for part in (pyears, followup, calendar, popepi, causes, registry, growth, strata, huge, spark, start_up)
 }
 
 

@@ -174,7 +174,7 @@ class StudyData:
         named = [value.as_(name, quoted=True) for name, value in figures.items()]
 
         def summed(names: Sequence[str], rows: exp.Expr = cells) -> exp.Select:
-            keys = ["outcome", *map(column, names)]
+            keys = [exp.column("outcome"), *map(column, names)]
             chosen = exp.column("outcome").isin(*outcomes or [""])
             return exp.select(*keys, *named).from_(rows).where(chosen).group_by(*keys)
 

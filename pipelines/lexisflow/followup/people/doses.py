@@ -32,7 +32,8 @@ _RATIOS = {
 
 def add_dose(plan: Plan, place: str, dose: Cumulative, axis: Axis) -> None:
     link = _add_link(plan, place, dose)
-    rows, checked = spells_of(dose, link), []
+    rows = spells_of(dose, link)
+    checked: list[str] = []
     if dose.matrix:
         rows, checked = with_matrix(plan, place, dose, axis, rows)
     if dose.measure in _RATIOS:

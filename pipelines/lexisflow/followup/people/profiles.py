@@ -85,7 +85,7 @@ def with_profile(splicer: Splicer, **columns: exp.Expr) -> exp.Select:
     query = model("cohort_rows").bind(
         {"classed": splicer.select(None, **columns, **varying)},
         columns=[column(name, "classed") for name in columns],
-        same_traits=exp.and_(*same or [exp.true()]),
+        same_traits=exp.and_(*same) if same else exp.true(),
     )
     return cast(exp.Select, query)
 
