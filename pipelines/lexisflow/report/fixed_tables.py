@@ -43,6 +43,9 @@ def transitions(variable: str) -> str:
 def declaration(name: str, numeric: Mapping[str, bool], variables: Collection[str]) -> Table:
     """`numeric` has each column. Of a table that nobody declared, text is taken to say which row is which."""
     known = dict(_COLUMNS.get(name, {}))
+    if name == PERSON_TIME:
+        # One for each further reference population.
+        known |= {column: _CELLS["expected"] for column in numeric if column.startswith("expected_")}
     for variable in variables:
         if name == transitions(variable):
             known = {**_TIME, f"{variable}_from": _KEY, f"{variable}_to": _KEY, "persons": _COUNT, "moves": _COUNT}

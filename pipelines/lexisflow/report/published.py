@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
-from lexisflow.core import declared
 from lexisflow.core.clock import Clock
+from lexisflow.core.declared import Table as Declaration
+from lexisflow.core.declared import table_from
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.report import fixed_tables
@@ -188,7 +189,7 @@ class Published:
             for row in sorted(self.rows("meta.analyses"), key=lambda row: row["position"])
         ]
 
-    def declared(self, name: str) -> declared.Table:
+    def declared(self, name: str) -> Declaration:
         """What the table says of itself, with a role for every column."""
         columns = self._columns[name]
         if name not in self._declarations:
@@ -197,11 +198,11 @@ class Published:
         return self._declarations[name]
 
     @cached_property
-    def _declarations(self) -> dict[str, "declared.Table"]:
+    def _declarations(self) -> dict[str, Declaration]:
         if self.run["format_version"] == 1:
             from lexisflow.report import format_1
 
-            found = {}
+            found: dict[str, Declaration] = {}
             for row in self.rows("meta.analyses"):
                 tables = {name: self._columns[name] for name in row["tables"]}
                 settings = json.loads(row["settings"])
@@ -212,7 +213,7 @@ class Published:
             table["columns"] = {key: {"role": "other", "meaning": c.comment} for key, c in self._columns[name].items()}
         for row in self.rows("meta.columns"):
             stored[row["table_name"]]["columns"][row["name"]].update(json.loads(row["declaration"]), role=row["role"])
-        return {name: declared.table_from(table) for name, table in stored.items()}
+        return {name: table_from(table) for name, table in stored.items()}
 
     def derive(self, name: str, query: str) -> None:
         """Add a table made from the others. Do so before suppression, which must see all that is shown."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lexisflow.analyses.cells.levels import level_name
+from lexisflow.core.declared import RECORDS
 from lexisflow.report.disclosure.counts import is_small
 from lexisflow.report.disclosure.sums import Sum
 from lexisflow.report.disclosure.tables import Checked
@@ -58,6 +59,9 @@ def _is_proven(table: Checked, row: dict[str, Any]) -> bool:
     """A log ratio's variance is at least one over either group's count, so a small one proves both large."""
     error, declared = row.get(table.declared.one("std_error")), table.declared
     if not declared.estimate or declared.columns[declared.estimate].role != "ratio":
+        return False
+    # Among records that holds for odds. A risk's variance shrinks as the risk nears 1, however few there are.
+    if RECORDS in table.finest.things and not (declared.sentence and declared.sentence.quantity == "odds"):
         return False
     return (error or 0) ** 2 < 1 / (table.min_count - 1)
 
