@@ -1,4 +1,5 @@
--- The matched levels with time at risk whose reference rate is 0 at every age and period, where other levels have rates.
+-- The matched levels with time at risk whose reference rate is 0 at every age and period,
+-- where other levels have rates.
 -- storage: view
 with levels as (
     select outcome_id, reference_group, min(matched) as matched, max(rate) as highest

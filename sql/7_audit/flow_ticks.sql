@@ -43,10 +43,11 @@ events_read as (
     inner join profile_outcomes as endings
         on totals.profile = endings.profile and totals.risk_group = endings.risk_group
     -- The others are among the dated events.
-    where not (
-        coalesce(totals.fault, 'merged') = 'merged'
-        and (totals.is_merged or (totals.is_repeated and endings.by_person))
-    )
+    where
+        not (
+            coalesce(totals.fault, 'merged') = 'merged'
+            and (totals.is_merged or (totals.is_repeated and endings.by_person))
+        )
     union all
     select outcome_id, count(*), lost_to from dated_events group by outcome_id, lost_to
 ),
