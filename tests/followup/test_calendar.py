@@ -67,7 +67,8 @@ def test_a_death_known_to_the_month_is_not_lost_to_a_later_day_of_diagnosis(tmp_
     study = ON_CALENDAR.replace('"people.csv"', '{ path = "people.csv", partial_dates = "mid_year" }')
     rows = "1,F,1960,2005-03-20,2005-03,1\n2,F,1960,2005-03,2005-03,1\n3,F,1960,2004-12-31,2005,1\n"
     rows += "4,F,1960,2005-03,2005-03-02,1\n5,F,1960,2005-09-09,2005,1\n"
-    run = run_study(tmp_path, f"{study}{DEATH}[scales]\nperiod = {{ breaks = [2004, 2005] }}", people=HEADER + rows)
+    scales = '[scales]\nperiod = { breaks = [2004, 2005] }\nfollowup = { breaks = ["0 days", 1] }\n'
+    run = run_study(tmp_path, f"{study}{DEATH}{scales}[window]\nfollowup = [0, 5]", people=HEADER + rows)
     assert cells(run, "period") == [(2004, 1, 0), (2005, 4 + 182, 5)]
 
 

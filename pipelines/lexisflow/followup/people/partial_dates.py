@@ -20,21 +20,38 @@ def in_order(splicer: Splicer, birth: exp.Expr) -> tuple[exp.Expr, exp.Expr, exp
     entry, exit_ = splicer.get("[cohort] entry"), splicer.get("[cohort] exit")
     if not splicer.study.clock.calendar:
         return birth, entry, exit_
-    exit_ = _moved(splicer, "exit", exit_, entry, "<")
-    entry = _moved(splicer, "entry", _moved(splicer, "entry", entry, exit_, ">"), birth, "<")
-    return _moved(splicer, "birth", birth, entry, ">"), entry, exit_
+    # Each is judged against the others as they were read, and of two partial dates the later in life moves.
+    late_exit, late_entry = (
+        _misplaced(splicer, "exit", exit_, "<", entry),
+        _misplaced(splicer, "entry", entry, "<", birth),
+    )
+    early_entry = _misplaced(splicer, "entry", entry, ">", exit_, unless=late_exit)
+    early_birth = _misplaced(splicer, "birth", birth, ">", entry, unless=late_entry)
+    return (
+        _moved(birth, (early_birth, entry)),
+        _moved(entry, (early_entry, exit_), (late_entry, birth)),
+        _moved(exit_, (late_exit, entry)),
+    )
 
 
-def _moved(splicer: Splicer, key: str, time: exp.Expr, other: exp.Expr, wrong_way: str) -> exp.Expr:
+def _misplaced(
+    splicer: Splicer, key: str, time: exp.Expr, wrong_way: str, other: exp.Expr, unless: exp.Expr | None = None
+) -> exp.Expr | None:
     use = splicer.uses.get(f"[cohort] {key}")
     name = use and bare_column(use.text)
     rule = for_column(use.source.partial_dates, name) if use and name else None
     if rule is None:
-        return time
+        return None
     could_be = _MID_MONTH if rule == "mid_month" else f"({_MID_MONTH}) or ({_MID_YEAR})"
     return fragment(
-        f"case when $time {wrong_way} $other and $could_be then $other else $time end",
+        f"$time {wrong_way} $other and $could_be and not $unless",
         time=time,
         other=other,
         could_be=fragment(could_be, placed=date_of(time), other=date_of(other)),
+        unless=unless or False,
     )
+
+
+def _moved(time: exp.Expr, *moves: tuple[exp.Expr | None, exp.Expr]) -> exp.Expr:
+    branches = [exp.If(this=when.copy(), true=to.copy()) for when, to in moves if when is not None]
+    return exp.Case(ifs=branches, default=time.copy()) if branches else time

@@ -12,6 +12,7 @@ from lexisflow.followup.people.outcomes import risk_groups
 from lexisflow.followup.people.partial_dates import in_order
 from lexisflow.followup.people.profiles import with_profile
 from lexisflow.study.definition import Study
+from lexisflow.study.expressions import bare_column
 
 EARLIEST_YEAR, LATEST_YEAR = -9000, 9000
 
@@ -61,6 +62,13 @@ def _cohort_rows(splicer: Splicer) -> exp.Query:
     )
 
 
+def _has_long_times(splicer: Splicer) -> bool:
+    """DuckDB's planner copies a view's expression into each use, and anniversaries of anniversaries never finish."""
+    main = splicer.study.main.source
+    times = [use.text for use in splicer.uses.values() if use.role == "time" and use.source == main]
+    return splicer.study.clock.calendar and (main.partial_dates is not None or not all(map(bare_column, times)))
+
+
 def _extreme(function: type[exp.Greatest | exp.Least], first: str, others: list[exp.Expr]) -> exp.Expr:
     return function(this=exp.column(first), expressions=others, ignore_nulls=True) if others else exp.column(first)
 
@@ -103,7 +111,7 @@ def add_spells(plan: Plan) -> None:
         "cohort_rows",
         "The cohort's rows, with their times as ticks and their covariates and outcomes as a profile.",
         _cohort_rows,
-        "view",
+        "rows" if _has_long_times(plan.untyped) else "view",
         # The type of `person` depends on every table that is linked by it.
         also_reads=[plan.untyped.table_name(use.source) for use in plan.untyped.uses.values() if use.role == "id"],
         recipe=[use.text for use in plan.untyped.uses.values() if use.role == "id"],
