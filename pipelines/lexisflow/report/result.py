@@ -4,10 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from lexisflow.core import declared
+from lexisflow.core.declared import Role
 from lexisflow.report import terms
 from lexisflow.report.published import Published, Row, Table
 
@@ -27,7 +28,12 @@ def grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[tuple[Any, ...], 
 
 def summed_over(table: declared.Table, row: Row) -> list[str]:
     """The variables that this row is a total over."""
-    return re.findall(r"\w+", row.get(table.one("summed_over")) or "")
+    return list(_names_in(row.get(table.one("summed_over"))))
+
+
+@cache
+def _names_in(text: str | None) -> tuple[str, ...]:
+    return tuple(re.findall(r"\w+", text or ""))
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,11 @@ class Result:
     def _first(self) -> dict[str, str]:
         return {column.role: name for name, column in reversed(list(self.declared.columns.items()))}
 
-    def get(self, row: Row, role: declared.Role) -> Any:
+    def get(self, row: Row, role: Role) -> Any:
         """The row's value in the first column with this role; None when there is no such column."""
         return row.get(self._first.get(role, ""))
 
-    def role(self, name: str) -> declared.Role:
+    def role(self, name: str) -> Role:
         return self.declared.columns[name].role
 
     def limits(self, row: Row, name: str = "") -> tuple[Any, Any]:
@@ -77,7 +83,7 @@ class Result:
 
     def levels(self, row: Row, names: Sequence[str]) -> tuple[Any, ...]:
         """A total is apart from the missing level, though both are NULL."""
-        summed = summed_over(self.declared, row) if "summed_over" in self._first else ()
+        summed = _names_in(self.get(row, "summed_over"))
         return tuple(TOTAL if name in summed else row[name] for name in names)
 
     def groups(self, rows: Sequence[Row], names: Sequence[str]) -> list[list[Row]]:
@@ -92,7 +98,7 @@ class Result:
         single = {
             name for name in self.variables if len({self.levels(r, [name]) for r in everything} - {(TOTAL,)}) == 1
         }
-        return [row for row in rows if single.isdisjoint(summed_over(self.declared, row))]
+        return [row for row in rows if single.isdisjoint(_names_in(self.get(row, "summed_over")))]
 
     def is_suppressed(self, row: Row) -> bool:
         return bool(self.table.flag and row[self.table.flag])

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lexisflow.core.errors import in_words
 from lexisflow.report import formatting
 from lexisflow.report.layout import Cell, Heading, Layout, Line, Span, cell_writer, heading, remarks, shown_columns
 from lexisflow.report.published import Row
@@ -141,7 +140,7 @@ class _Wide:
         told = remarks(result, result.rows, lines, words)
         shown = shown_columns(result, result.rows, with_outcome=False)
         if rest := [name for name in shown if name not in (*self.values, *result.declared.keys)]:
-            told.append(f"Exports also give {in_words(words.column(result, name) for name in rest)}.")
+            told.append(f"Further columns in the exports: {', '.join(words.column(result, name) for name in rest)}.")
         description = result.table.description.replace("`", "")
         spans.insert(0, Span("", len(self.sides)))
         return Layout(result.table.name, description, headings, lines, len(lines), notes, told, spans=spans)

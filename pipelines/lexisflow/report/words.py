@@ -93,6 +93,8 @@ class Words:
         return self.named(variable, text)
 
     def named(self, variable: str, label: str) -> str:
+        if label.casefold().startswith(f"{self.variable(variable).casefold()} "):
+            return label
         joint = " " if variable in self.published.bands and label[:1] in "<>-0123456789" else " = "
         duration = joint == " " and self.published.bands[variable].is_duration()
         return f"{self.variable(variable)}{joint}{label}{' years' if duration else ''}"
