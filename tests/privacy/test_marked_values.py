@@ -97,6 +97,7 @@ jobs = {{ kind = "linear", formula = "job", baseline = {{ job = "miner" }}, pred
 DOUBTFUL_CASES = """cases = { source = "people.csv", date = "entered", birth = "born" }
 covariates = { sex = "sex", gender = "sex" }
 outcomes = { all_sites = "true" }
+labels.levels.sex = { f = "women" }
 population = { source = "population.csv", age = "age", period = "year", person_years = "n", match = { sex = "sex" } }
 """
 visits = pd.concat([people.assign(seen=people["treated"])] * 3 + [people.head(2).assign(seen=people["entered"])])
