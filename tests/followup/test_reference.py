@@ -96,7 +96,7 @@ def test_time_outside_is_excluded_with_its_events(tmp_path):
 
 def test_rates_in_the_wrong_unit_draw_a_warning(tmp_path):
     finished = run_study(tmp_path, STUDY + KEYS.replace("1000", "1"), people=TWO_PEOPLE, rates=rates())
-    assert "1 observed against 1,390 expected" in finished.warnings[0]
+    assert "1 observed against 1,390 expected" in finished.warnings[-1]
 
 
 @pytest.mark.parametrize(

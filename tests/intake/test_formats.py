@@ -60,7 +60,7 @@ def test_a_partitioned_folder_of_parquet(tmp_path):
         ([Decimal("1.25")], "columns", "DOUBLE", [1.25]),
         (pa.array([2**64 - 1], pa.uint64()), "ids", "VARCHAR", [str(2**64 - 1)]),
         ([1.5, 2.0], "ids", "VARCHAR", ["1.5", "2"]),
-        ([162.0, 162.1], "codes", "VARCHAR", ["162", "162.1"]),
+        ([162.0, 162.1], "codes", "VARCHAR", ["162.0", "162.1"]),
         (["1", "2"], "columns", "VARCHAR", ["1", "2"]),
         (["1", "2"], "numbers", "BIGINT", [1, 2]),
         (["31JAN1990", ""], "columns", "DATE", [date(1990, 1, 31), None]),

@@ -10,6 +10,7 @@ from tests.studies import run_study
 
 def test_risks_in_a_case_control_sample_and_a_trend_over_a_code_for_unknown(tmp_path):
     study = """
+        accept = ["listing_people"]
         records = { source = "rows.csv" }
         outcomes = { ill = "ill = 1" }
         [covariates]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lexisflow.analyses.regression import pieces
+from lexisflow.analyses.poisson import pieces
 from tests.r import run_r
 from tests.rates.studies import warned
 from tests.regression.fits import close

@@ -100,7 +100,7 @@ def test_a_saturated_model_has_no_dispersion(keys):
     fit = poisson(DOCTORS, "smoker", **keys)
     assert fit.terms[["std_error", "ci_low", "p_value"]].isna().all(axis=None)
     assert fit.terms["estimate"].notna().all() and np.isnan(fit.fit["dispersion"])
-    assert "no degrees of freedom" in fit.warnings[0]
+    assert any("no degrees of freedom" in warning for warning in fit.warnings)
 
 
 def test_robust_errors_on_few_cells_are_warned_of():

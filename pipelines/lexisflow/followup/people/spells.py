@@ -73,6 +73,12 @@ def _extreme(function: type[exp.Greatest | exp.Least], first: str, others: list[
     return function(this=exp.column(first), expressions=others, ignore_nulls=True) if others else exp.column(first)
 
 
+def _excludes(study: Study) -> bool:
+    """Only then do the spells wait for the rates, so that `check` can report the faults of both at once."""
+    references = (study.against(name).reference for name in study.reference_names)
+    return any(rule == "exclude" for reference in references if reference for _, rule in reference.outside)
+
+
 def _spells(splicer: Splicer) -> exp.Query:
     study = splicer.study
     starts, stops = [], []
@@ -80,7 +86,9 @@ def _spells(splicer: Splicer) -> exp.Query:
         starts.append(time_at(study, scale, start))
         # Time with no origin is in no window.
         stops.append(fragment("coalesce($stop, -$far)", stop=time_at(study, scale, stop)))
-    rated = splicer.workspace.built["grid"].details["excluded_outside"] if splicer.workspace else {}
+    rated = (
+        splicer.workspace.built["grid"].details["excluded_outside"] if splicer.workspace and _excludes(study) else {}
+    )
     rated_starts, rated_stops = ([time_at(study, axis, ends[side]) for axis, ends in rated.items()] for side in (0, 1))
     return model("spells").bind(
         window_start=_extreme(exp.Greatest, "entry", starts),
@@ -133,4 +141,11 @@ def add_spells(plan: Plan) -> None:
     else:
         plan.add_model("overlapping_spells", values=held)
     plan.add_model("joined_spells", values={**held, "spells_can_meet": spells_can_meet(study)})
-    plan.add_query("spells", model("spells").description, _spells, "shared", also_reads=["grid"], recipe=study.window)
+    plan.add_query(
+        "spells",
+        model("spells").description,
+        _spells,
+        "shared",
+        also_reads=["grid"] * _excludes(study),
+        recipe=study.window,
+    )
