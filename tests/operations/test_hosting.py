@@ -6,13 +6,15 @@ import sys
 from datetime import timedelta
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 import dagster as dg
 import pytest
 
 import lexisflow
+from lexisflow.core.outline import Design
 from lexisflow.orchestration.automation import failure_sensor, longest_pause
-from lexisflow.orchestration.locations import hosted_out
+from lexisflow.orchestration.locations import find_locations, hosted_out
 from tests.operations.registry import GROUPED, Registry
 
 HOST = """
@@ -151,6 +153,16 @@ def test_studies_in_one_folder_do_not_publish_over_each_other(registry):
     assert [hosted_out(path) for path in (registry.study, other)] == [registry.out / "heart", registry.out / "lung"]
     registry.publish()
     assert [hosted_out(path) for path in (registry.study, other)] == [registry.out, registry.out / "lung"]
+
+
+@pytest.mark.parametrize("design", get_args(Design))
+def test_studies_of_every_design_are_found_and_kept_apart(tmp_path, design):
+    studies = [tmp_path / "breast.toml", tmp_path / "lung.toml"]
+    for study in studies:
+        study.write_text(f'[{design}]\nsource = "rows.csv"\n')
+    folders = [tmp_path / "results" / "breast", tmp_path / "results" / "lung"]
+    assert [hosted_out(study) for study in studies] == folders
+    assert [location.out for location in find_locations([tmp_path])] == folders
 
 
 def test_a_failed_run_is_told_to_the_operators_command(registry, tmp_path):

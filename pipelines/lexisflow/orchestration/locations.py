@@ -6,15 +6,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 from lexisflow.core.errors import Problem, StudyError
+from lexisflow.core.outline import Design
 from lexisflow.orchestration.session import asset_prefix, default_out
 from lexisflow.publishing.history import current_run
 from lexisflow.study.operation import study_name
 from lexisflow.workflow.runner import digest
 
 # Matched on the text, so that a study with a syntax error is still found and its error shown.
-_MAIN_TABLE = re.compile(rb"^\W*(cohort|grouped|records)\b", re.MULTILINE)
+_MAIN_TABLE = re.compile(rf"^\W*({'|'.join(get_args(Design))})\b".encode(), re.MULTILINE)
 
 
 @dataclass(frozen=True)
