@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
+# A remedy of more characters than this is given once for problems in a row that share it.
+_LONG_REMEDY = 120
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -16,12 +19,12 @@ class Problem:
     # Cells quoted from person-level data. The terminal shows them; Dagster's logs must not.
     cells: str = ""
 
-    def text(self, *, with_cells: bool) -> str:
+    def text(self, *, with_cells: bool, with_remedy: bool = True) -> str:
         where = ", ".join(part for part in (self.file, self.place) if part)
         lines = [f"{where}: {self.cause}" if where else self.cause]
         if with_cells and self.cells:
             lines.append(f"  {self.cells}")
-        return "\n".join([*lines, f"  {self.remedy}"])
+        return "\n".join([*lines, f"  {self.remedy}"] if with_remedy else lines)
 
 
 class StudyError(Exception):
@@ -32,10 +35,17 @@ class StudyError(Exception):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(problem.text(with_cells=True) for problem in self.problems)
+        return self._text(with_cells=True)
 
     def without_cells(self) -> str:
-        return "\n".join(problem.text(with_cells=False) for problem in self.problems)
+        return self._text(with_cells=False)
+
+    def _text(self, *, with_cells: bool) -> str:
+        remedies = [problem.remedy for problem in self.problems]
+        return "\n".join(
+            problem.text(with_cells=with_cells, with_remedy=problem.remedy != later or len(later) <= _LONG_REMEDY)
+            for problem, later in zip(self.problems, [*remedies[1:], ""], strict=False)
+        )
 
     def at(self, *, file: str = "", place: str = "") -> "StudyError":
         """The same problems, with a file and place for those raised by code that knew neither."""

@@ -145,7 +145,8 @@ class Reading:
         )
 
     def refuse_as_nameless(self) -> StudyError:
-        return self.error("the columns have no names", NO_HEADER)
+        """For `init`, whose user has no source yet to put the keys in."""
+        return self.error("the columns have no names", f"Add a header, or write the study by hand. {NO_HEADER}")
 
     def best_of(self, headings: Mapping[str, Sequence[str]], key: str) -> str:
         """The sheet or table that `key` names, or else the only one that has the columns in use."""

@@ -14,7 +14,7 @@ from lexisflow.intake.bands import parse_band
 from lexisflow.intake.columns.column import EMPTY, Sheet
 from lexisflow.intake.drafting.names import SEXES, TIME_ROLES, is_familiar, suggests
 from lexisflow.intake.load import opened, typed_columns
-from lexisflow.intake.looks import NO_HEADER, heading_band, look_like_data, runs_across
+from lexisflow.intake.looks import heading_band, look_like_data, runs_across
 from lexisflow.intake.source import Source
 from lexisflow.intake.use import Use
 
@@ -129,9 +129,7 @@ def profile_file(db: Database, path: str, folder: Path, scratch: Path, **keys: A
         # Where nothing shows that the first row is a header, it may be somebody's record.
         is_header = sheet.reading.shows_headings or 2 * sum(map(is_familiar, names)) > len(names)
         if not further and not keys and (look_like_data(names) or not is_header):
-            raise sheet.reading.error(
-                "the columns have no names", f"Add a header, or write the study by hand. {NO_HEADER}"
-            )
+            raise sheet.reading.refuse_as_nameless()
         if not further:
             profile = _profile(sheet, {"path": path, **keys}, names)
             known = keys.get("partial_dates", {})
