@@ -1,1 +1,1 @@
-"""What every other layer shares: errors, limits, time, and the building blocks of the study file."""
+"""What every other package shares: errors, limits, time, and the building blocks of the study file."""
