@@ -15,6 +15,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells.analysis_data import StudyData
 from lexisflow.followup.cells.person_time import read_variables
 from lexisflow.followup.designs import add_cells
+from lexisflow.followup.doubts.same_day import doubt_same_day_changes
 from lexisflow.followup.people.foresight import FORESIGHT, add_foresight, doubt_foresight
 from lexisflow.followup.rates.several import plan_against
 from lexisflow.study.definition import Study
@@ -57,6 +58,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             tables = run_with_totals(analysis, data)
             doubt_repeated_events(data, analysis)
             doubt_foresight(data, analysis, study, workspace)
+            doubt_same_day_changes(data, analysis, study)
             withheld = withholding(analysis, data, tables)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)

@@ -32,6 +32,7 @@ CAUTIONS = (
     "rare_levels",
     "recurrence",
     "repeated_events",
+    "same_day_change",
     "sampled_by_outcome",
     "shared_exclusion",
     "thin_band",
