@@ -14,6 +14,7 @@ BLANK = "\N{EN DASH}"
 INFINITY = "\N{INFINITY}"
 ON_THE_CALENDAR = ("period", "birth_cohort")
 COUNTED_IN_WHOLE_YEARS = ("age", *ON_THE_CALENDAR)
+_FIRST_CALENDAR_YEAR = 1000
 
 Number = float | Decimal | None
 
@@ -92,6 +93,13 @@ def confidence_level(confidence: float) -> str:
 def plain(value: float | Decimal) -> str:
     """A break or a level as it was written: 1995, 0.5."""
     return f"{float(value):.12g}"
+
+
+def elapsed(years: float | Decimal) -> str:
+    """A time on a scale. One that was written in days or months, and is an odd number of years, gets its unit back."""
+    at = float(years)
+    is_odd = 0 < at < _FIRST_CALENDAR_YEAR and round(at, 6) != at
+    return length_in_words(at) if is_odd and (whole_days(at) or whole_months(at)) else plain(at)
 
 
 def level(value: object) -> str:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, Valida
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.registry import analysis_class, kind_names
 from lexisflow.core.cautions import Accepted
-from lexisflow.core.clock import Clock, Rule
+from lexisflow.core.clock import Clock, Rule, clock_in
 from lexisflow.core.errors import Problem, suggestion
 from lexisflow.core.outline import Design, Outline, Variable
 from lexisflow.core.section import Invalid, Section
@@ -25,6 +25,7 @@ from lexisflow.study.designs import Cohort, CovariateEntry, Grouped, MainTable, 
 from lexisflow.study.exposures import Cumulative, Exposure, State
 from lexisflow.study.fields import Name
 from lexisflow.study.labels import Labels
+from lexisflow.study.named_bands import with_levels_as_held
 from lexisflow.study.operation import Report, Run, Schedule
 from lexisflow.study.outcomes import Events, OutcomeEntry
 from lexisflow.study.reference import Reference
@@ -38,6 +39,9 @@ def _of_its_kind(keys: Any, info: ValidationInfo) -> Any:
     if kind not in kind_names():
         cause = "`kind` is missing" if kind is None else f"there is no kind '{kind}'"
         raise Invalid(cause, suggestion(str(kind or ""), kind_names()))
+    variables = {**info.data.get("scales", {}), **info.data.get("exposures", {})}
+    banded = [name for name, variable in variables.items() if getattr(variable, "breaks", None)]
+    keys = with_levels_as_held(keys, banded, clock_in(info.context))
     return analysis_class(keys["kind"]).model_validate(keys, context=info.context)
 
 

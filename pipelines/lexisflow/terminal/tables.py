@@ -1,5 +1,6 @@
 """A published table as people read it in a terminal."""
 
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -23,6 +24,9 @@ _NUMBERS = {
     "count": formatting.count,
 }
 _WIDEST_TEXT = 48
+_TIMES = ("time", "time_from")
+# A band in a term or a baseline whose lower bound was a date or a length, such as since=0.08333333333333333.
+_ODD_BAND = re.compile(r"(\w+)=(-?\d+\.\d{7,})")
 
 
 def cell_text(published: Published, table: declared.Table, row: Row, name: str) -> str:
@@ -39,10 +43,22 @@ def cell_text(published: Published, table: declared.Table, row: Row, name: str) 
         return formatting.level(value)
     if value is None:
         return formatting.BLANK
+    if isinstance(value, str) and role in ("term", "baseline"):
+        value = _with_bands_named(published, value)
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         return " ".join(formatting.level(value).split())
+    if role == "position" and name in _TIMES:
+        return formatting.elapsed(value)
     whole = role in ("number", "other") and value % 1 == 0
     return _NUMBERS.get(role, formatting.count if whole else formatting.number)(value)
+
+
+def _with_bands_named(published: Published, text: str) -> str:
+    def named(found: re.Match[str]) -> str:
+        bands = published.bands.get(found[1])
+        return f"{found[1]}={bands.label(float(found[2]))}" if bands else found[0]
+
+    return _ODD_BAND.sub(named, text)
 
 
 def print_rows(console: Console, published: Published, table: declared.Table, rows: Sequence[Row]) -> None:

@@ -14,7 +14,7 @@ from lexisflow.core import limits
 from lexisflow.core.clock import clock_in
 from lexisflow.core.declared import EVENTS, Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, suggestion
-from lexisflow.core.lengths import as_years
+from lexisflow.core.lengths import as_years, length_in_words
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Invalid, Names
 from lexisflow.core.ticks import duration_ticks
@@ -143,9 +143,11 @@ class ConditionalCurve(CurveAnalysis):
         if self.start is not None and self.times and self.times[0] < self.start:
             yield Problem("a time comes before `start`", "Remove it, or start earlier.", place="times")
         elif self.times:
-            points = {self.start or 0, *self.times}
-            if len({outline.clock.reading(time, self.scale) for time in points}) < len(points):
-                yield Problem("two times, or one and the beginning, fall on the same day", "Keep one.", place="times")
+            named = "{:.10g}".format if self.scale == "period" else length_in_words
+            for first, second in pairwise(sorted({self.start or 0, *self.times})):
+                if outline.clock.reading(first, self.scale) == outline.clock.reading(second, self.scale):
+                    cause = f"{named(first)} and {named(second)} fall on the same day"
+                    yield Problem(cause, "Keep one. The curve's beginning counts as a time.", place="times")
 
     def curve_cells(self, outline: Outline) -> Cells:
         return replace(super().curve_cells(outline), start=self.start)
