@@ -25,8 +25,7 @@ _NUMBERS = {
 }
 _WIDEST_TEXT = 48
 _TIMES = ("time", "time_from")
-# A band in a term or a baseline whose lower bound was a date or a length, such as since=0.08333333333333333.
-_ODD_BAND = re.compile(r"(\w+)=(-?\d+\.\d{7,})")
+_BAND = re.compile(r"(\w+)=(-inf|-?\d+(?:\.\d+)?)")
 
 
 def cell_text(published: Published, table: declared.Table, row: Row, name: str) -> str:
@@ -54,11 +53,15 @@ def cell_text(published: Published, table: declared.Table, row: Row, name: str) 
 
 
 def _with_bands_named(published: Published, text: str) -> str:
+    """Where breaks were dates or lengths, a lower bound reads as since=0.08333333333333333."""
+
     def named(found: re.Match[str]) -> str:
         bands = published.bands.get(found[1])
-        return f"{found[1]}={bands.label(float(found[2]))}" if bands else found[0]
+        if bands and any(round(at, 6) != at for at in bands.breaks):
+            return f"{found[1]}={bands.label(float(found[2]))}"
+        return found[0]
 
-    return _ODD_BAND.sub(named, text)
+    return _BAND.sub(named, text)
 
 
 def print_rows(console: Console, published: Published, table: declared.Table, rows: Sequence[Row]) -> None:
