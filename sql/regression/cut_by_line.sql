@@ -13,11 +13,11 @@ select
     reaching.* exclude (_from, _to, _part, _events, _first, _last),
     case
         when bands._low < reaching._first then reaching._from
-        else reaching._from + (bands._low - reaching._first) / $slope * $year
+        else reaching._from + (bands._low - reaching._first) / nullif($slope, 0) * $year
     end as _from,
     case
         when bands._high >= reaching._last then reaching._to
-        else reaching._from + (bands._high - reaching._first) / $slope * $year
+        else reaching._from + (bands._high - reaching._first) / nullif($slope, 0) * $year
     end as _to,
     reaching._part * $levels + bands._level as _part,
     case when bands._high >= reaching._last then reaching._events else 0 end as _events
