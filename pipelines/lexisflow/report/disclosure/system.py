@@ -1,7 +1,7 @@
 """Writes sums that share their cells as one linear system, whose unknowns are the pieces that they are made of.
 
 The base pieces are person_time's cells, merged as far as the sums allow. A sum that cuts through them, by time
-or by a variable that is not tabulated, gets a layer of further pieces, which must add up to the base's.
+or by a variable that is not tabulated, gets an overlay of further pieces, which must add up to the base's.
 """
 
 from collections import defaultdict
@@ -53,7 +53,7 @@ class _Pieces:
 
 
 class System:
-    """`matrix` @ `counts` gives `sums`, and then a zero for each tie between a layer and the base."""
+    """`matrix` @ `counts` gives `sums`, and then a zero for each tie between an overlay and the base."""
 
     def __init__(self, cells: FinestCells, values: Mapping[Sum, float], family: Iterable[str]) -> None:
         """`values` are of one thing. `family` has the basic outcomes of all their outcomes."""
@@ -82,7 +82,7 @@ class System:
         return bool(each.stretch) or not self._cells.covers(each.variables)
 
     def _variables_by_outcome(self, family: Sequence[str]) -> dict[str, list[str]]:
-        """A basic outcome is divided only as far as its own sums and their layers divide it."""
+        """A basic outcome is divided only as far as its own sums and their overlays divide it."""
         in_layers = {name for each in self._values if self._is_layered(each) for name in each.variables}
         by_outcome: defaultdict[str, set[str]] = defaultdict(set)
         for each in self._values:
@@ -104,16 +104,16 @@ class System:
             raise TooMuchWork
         base = _Pieces([_OUTCOME, *self.variables], list(counts), 0)
         self._counts += counts.values()
-        layers = defaultdict(list)
+        overlays = defaultdict(list)
         for each in self._values:
             if self._is_layered(each):
-                layers[each.stretch and each.stretch.scale].append(each)
+                overlays[each.stretch and each.stretch.scale].append(each)
             else:
                 outcomes = self._cells.things[self._thing].basic(each.outcome)
                 self._rows[each] = dict.fromkeys(base.within({_OUTCOME: outcomes, **dict(each.levels)}), 1)
         taken: set[str] = set()
-        for sums in layers.values():
-            # Layers are independent, which two that share a variable of their own would not be.
+        for sums in overlays.values():
+            # Overlays are independent, which two that share a variable of their own would not be.
             if shared := [each for each in sums if each.variables & taken]:
                 raise Contradiction(shared)
             taken |= {name for each in sums for name in each.variables} - set(self.variables)
@@ -152,7 +152,7 @@ class System:
             self._ties.append({first + number: 1 for number in tie} | dict.fromkeys(members, -1))
 
     def _coarse_cells(self, sums: Sequence[Sum], names: Sequence[str], base: _Pieces | None) -> dict[Key, list[int]]:
-        """What a layer cuts up: the outcomes that hold it and its levels, with its pieces in the base."""
+        """What an overlay cuts up: the outcomes that hold it and its levels, with its pieces in the base."""
         outcomes = sorted({each.outcome for each in sums})
         if base is None:
             return {(frozenset(outcomes), *key): [] for key in self._cells.combinations(names)}
