@@ -235,3 +235,12 @@ def test_a_dose_with_many_values_is_banded():
 def test_refusals(keys, message):
     with pytest.raises(StudyError, match=message):
         poisson(DOSED, "sex", **keys)
+
+
+@pytest.mark.parametrize("strata", [[], ["hired"]])
+def test_r_squared_counts_what_the_excess_explains(strata):
+    keys = {"offset": "expected", "strata": strata, "cells": ["hired"]}
+    fit = poisson(MONTANA.assign(person_years=1000.0), "1", relative_excess="dose", **keys)
+    gain = fit.tests.loc["without err:dose", "statistic"]
+    assert gain > 20
+    close(fit.fit["r_squared"], 1 - np.exp(-gain / len(MONTANA)))

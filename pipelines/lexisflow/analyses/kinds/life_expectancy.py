@@ -85,6 +85,7 @@ class LifeExpectancy(Analysis):
         import pandas as pd
 
         from lexisflow.analyses.cells.columns import group_numbers, warn_of_notes
+        from lexisflow.analyses.competition import doubt_competition
 
         cells = data.cells(self.chosen_outcomes(data.outline), [*self.by, "age"])
         cells = drop_missing(data, cells[(cells["person_years"] > 0) | (cells["observed"] > 0)], ["age"])
@@ -96,6 +97,11 @@ class LifeExpectancy(Analysis):
         tables = [self._table(data, group, edges) for group in groups]
         first = pd.concat([table[:1] for table in tables], ignore_index=True).drop(columns="survival")
         warn_of_notes(data, first, self.by)
+        effect = "these are the years that people would have if nothing else could end them"
+        remedy = (
+            "Name an outcome that counts every death, or use `risks` in 'poisson' for years lost by cause."
+        )
+        doubt_competition(data, first["outcome"].unique(), effect, remedy)
         return {
             "": ResultTable(first, "Life expectancy at the first age."),
             "_ages": ResultTable(pd.concat(tables, ignore_index=True), "Life expectancy at the start of each band."),

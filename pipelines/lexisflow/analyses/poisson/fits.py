@@ -19,6 +19,7 @@ from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.cells import slivers
 from lexisflow.analyses.cells.columns import group_numbers
 from lexisflow.analyses.cells.levels import drop_missing, leave_out
+from lexisflow.analyses.competition import doubt_competition
 from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.poisson import doubts
 from lexisflow.analyses.poisson.cohort_cells import joint_cells
@@ -28,7 +29,7 @@ from lexisflow.analyses.poisson.pieces import pieces_of
 from lexisflow.analyses.poisson.risk_tables import Tables, risk_tables, survival_tables
 from lexisflow.analyses.regression.curves import Estimates, Measure
 from lexisflow.analyses.regression.tables import FitTables
-from lexisflow.core.errors import StudyError
+from lexisflow.core.errors import StudyError, in_words
 
 # Below this many residual degrees of freedom, the sandwich is known to be much too small.
 _FEW_FOR_ROBUST = 30
@@ -61,8 +62,22 @@ class PoissonFits:
             doubt.cast(data, evidence_by_outcome)
         if keys.mean_variables(outline) and not keys.by_value(outline) and keys.means is None:
             (doubts.BAND_MEANS if keys.cells_are_units else doubts.WHOLE_CELLS).cast(data)
-        scale = "differences" if keys.link == "identity" else "ratios"
-        return self.tables.finished(f"Poisson regression on {keys.formula}, with confidence limits for the {scale}.")
+        # Net survival is meant to be without the other causes.
+        if keys.survival and keys.link != "excess":
+            fitted = [outcome for outcome in outcomes if outcome in positions]
+            remedy = "For that risk, name them all in `outcomes`, and use `risks` in place of `survival`."
+            doubt_competition(data, fitted, "1 - survival overstates the risk", remedy)
+        return self.tables.finished(self._description())
+
+    def _description(self) -> str:
+        keys = self.keys
+        fitted = f"Poisson regression on {keys.formula}{in_words(keys.strata, ' in strata of ')}"
+        if keys.relative_excess:
+            return (
+                f"{fitted}, with an excess relative risk in {keys.relative_excess}. "
+                f"The limits of an {PREFIX} term are for its estimate, and any others for the ratio."
+            )
+        return f"{fitted}, with confidence limits for the {'differences' if keys.link == 'identity' else 'ratios'}."
 
     def _cells(self) -> pd.DataFrame:
         data, keys = self.data, self.keys

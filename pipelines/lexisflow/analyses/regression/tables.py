@@ -14,6 +14,7 @@ from epi_udfs.regression.comparison import NOT_NESTED, NotedTest, null_fit, term
 from epi_udfs.regression.design import Design
 from epi_udfs.regression.fitting import Fit
 from epi_udfs.regression.formula import term_text
+from epi_udfs.regression.relative_excess import RelativeExcess
 from epi_udfs.regression.summary import combination_table, spline_table, summarise
 from epi_udfs.regression.terms import NO_EVENTS_AT_ALL, NOT_CONVERGED
 from lexisflow.analyses.base import AnalysisData, ResultTable
@@ -85,10 +86,14 @@ class FitTables:
         self._warn_of_design(outcome, design)
 
         null, parameters = null_fit(design, fit), fit.freedom.sum() + fit.likelihood.eliminated
+        # `null` keeps an excess relative risk, which is part of what the model explains.
+        plain = null
+        if isinstance(fit.likelihood, RelativeExcess):
+            plain = null_fit(design, replace(fit, likelihood=fit.likelihood.background))
         usual = {
             "aic": 2 * (parameters - fit.loglik),
             "log_likelihood": fit.loglik,
-            "r_squared": 0.0 - np.expm1(-2 * (fit.loglik - null.loglik) / units) if null.converged else np.nan,
+            "r_squared": 0.0 - np.expm1(-2 * (fit.loglik - plain.loglik) / units) if plain.converged else np.nan,
         }
         measures = {**statistics, **{name: value for name, value in usual.items() if name not in statistics}}
         note = NO_EVENTS_AT_ALL if not events.any() else None if fit.converged else NOT_CONVERGED

@@ -10,15 +10,13 @@ from sqlglot import exp
 
 from epi_udfs.survival.risk_sets import RiskSets
 from lexisflow.analyses.base import AnalysisData
+from lexisflow.analyses.competition import competitor
 from lexisflow.analyses.doubts import Doubt
 from lexisflow.analyses.survival.episodes import grouped, timed_episodes, warn_of_untimed
 from lexisflow.analyses.survival.keys import ConditionalCurve, OnScale
 from lexisflow.analyses.survival.times import Axis, Schedule, schedule
 from lexisflow.engines.models import model
 from lexisflow.engines.transcript import withheld
-
-# Each is a pass over the cohort, and one competitor is enough to warn of.
-_MOST_COMPETITORS_TRIED = 8
 
 
 @dataclass(frozen=True)
@@ -79,16 +77,7 @@ def count_episodes(
 
 
 def warn_of_competition(data: AnalysisData, analysis: OnScale, outcome: str) -> None:
-    """Another outcome competes when it happens without this one, and always ends this one's time at risk."""
-    outline = data.outline
-    others = [name for name in outline.outcomes if name != outcome and name not in outline.recurrent]
-    others.sort(key=lambda name: name not in outline.at_exit)
-    for other in others[:_MOST_COMPETITORS_TRIED]:
-        alone, together = (data.episodes(names, (), "period") for names in ([outcome], [outcome, other]))
-        query = model("competing_events").bind({"alone": alone, "together": together})
-        ((events, ending),) = data.engine.rows(query)
-        if events and events == ending:
-            cause = f"the curve treats the competing outcome {other} as censoring, so 1 - survival overstates the risk"
-            remedy = f"For that risk, use 'cumulative_incidence' in place of '{analysis.kind}'."
-            Doubt("competing_risks", cause, remedy).cast(data, [outcome])
-            return
+    if other := competitor(data, outcome):
+        cause = f"the curve treats the competing outcome {other} as censoring, so 1 - survival overstates the risk"
+        remedy = f"For that risk, use 'cumulative_incidence' in place of '{analysis.kind}'."
+        Doubt("competing_risks", cause, remedy).cast(data, [outcome])
