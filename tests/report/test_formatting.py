@@ -45,6 +45,7 @@ DOSE = Bands("dose", [0, 1, 5], "exposure", unexposed_apart=True)
         (DOSE.label, -math.inf, "unexposed"),
         (DOSE.label, 0, ">0 to <1"),
         (DOSE.label, 1, "1 to <5"),
+        (Bands("since", [0, 1 / 365.25], "exposure", unexposed_apart=True, is_time=True).label, 0, "0 to <1 day"),
     ],
 )
 def test_values_read_as_people_write_them(write, value, text):

@@ -34,6 +34,8 @@ class Variable:
     mean: str | None = None
     # True for a dose whose band -inf holds the time with no dose at all.
     unexposed_apart: bool = False
+    # True for an exposure measured as a time or an age, which can be 0 among the exposed.
+    is_time: bool = field(default=False, kw_only=True)
     # The levels of an exposure of the kind state, the initial one first.
     states: tuple[str, ...] = ()
     # True for a scale that starts at a change of state, whose band -inf holds the unexposed.

@@ -124,6 +124,7 @@ class Bands:
     unexposed_apart: bool = False
     reach: float | None = None
     clock: Clock = DECIMAL
+    is_time: bool = False
 
     def end(self, lower: float) -> float | None:
         """Where the band that starts at `lower` ends, or None when it is open."""
@@ -144,7 +145,7 @@ class Bands:
         if lower == -math.inf:
             return "all" if end is None else f"<{named(end)}"
         start = "0" if lower == 0 else named(lower)
-        start = f">{start}" if self.unexposed_apart and lower == 0 else start
+        start = f">{start}" if self.unexposed_apart and lower == 0 and not self.is_time else start
         if end is None or end == math.inf:
             return start if start.startswith(">") else f"{start}+"
         if self._counts_whole_years():

@@ -171,6 +171,7 @@ class Published:
                 row["unexposed_apart"],
                 row.get("reach"),
                 Clock(calendar=self.run.get("time") == "calendar"),
+                is_time=bool(row.get("is_time")),
             )
             for name, row in self.variables.items()
             if row["banded"]

@@ -251,6 +251,7 @@ class Study(Section):
                     changing=True,
                     mean=f"{name}_mean" if breaks and (not dose or dose.has_mean) else None,
                     unexposed_apart=bool(dose and dose.has_unexposed_band),
+                    is_time=bool(dose and dose.is_time),
                     states=exposure.levels if isinstance(exposure, State) else (),
                 )
             )

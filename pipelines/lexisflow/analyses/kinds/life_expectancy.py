@@ -98,9 +98,7 @@ class LifeExpectancy(Analysis):
         first = pd.concat([table[:1] for table in tables], ignore_index=True).drop(columns="survival")
         warn_of_notes(data, first, self.by)
         effect = "these are the years that people would have if nothing else could end them"
-        remedy = (
-            "Name an outcome that counts every death, or use `risks` in 'poisson' for years lost by cause."
-        )
+        remedy = "Name an outcome that counts every death, or use `risks` in 'poisson' for years lost by cause."
         doubt_competition(data, first["outcome"].unique(), effect, remedy)
         return {
             "": ResultTable(first, "Life expectancy at the first age."),
