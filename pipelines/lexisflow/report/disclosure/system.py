@@ -68,7 +68,7 @@ class System:
         if self._thing in cells.things:
             self._add_base(sorted(family))
         else:
-            self._add_layer(list(values), None)
+            self._add_overlay(list(values), None)
         self.sums = list(self._rows)
         self._merge(_matrix([*self._rows.values(), *self._ties], len(self._counts)))
 
@@ -78,15 +78,15 @@ class System:
         named = {name for each in sums for name in each.variables}
         return [name for name in self._cells.variables if name in named]
 
-    def _is_layered(self, each: Sum) -> bool:
+    def _is_overlaid(self, each: Sum) -> bool:
         return bool(each.stretch) or not self._cells.covers(each.variables)
 
     def _variables_by_outcome(self, family: Sequence[str]) -> dict[str, list[str]]:
         """A basic outcome is divided only as far as its own sums and their overlays divide it."""
-        in_layers = {name for each in self._values if self._is_layered(each) for name in each.variables}
+        in_overlays = {name for each in self._values if self._is_overlaid(each) for name in each.variables}
         by_outcome: defaultdict[str, set[str]] = defaultdict(set)
         for each in self._values:
-            by_outcome[each.outcome] |= in_layers if self._is_layered(each) else each.variables
+            by_outcome[each.outcome] |= in_overlays if self._is_overlaid(each) else each.variables
         named: dict[str, set[str]] = {name: set() for name in family}
         for outcome, variables in by_outcome.items():
             for name in self._cells.things[self._thing].basic(outcome):
@@ -106,7 +106,7 @@ class System:
         self._counts += counts.values()
         overlays = defaultdict(list)
         for each in self._values:
-            if self._is_layered(each):
+            if self._is_overlaid(each):
                 overlays[each.stretch and each.stretch.scale].append(each)
             else:
                 outcomes = self._cells.things[self._thing].basic(each.outcome)
@@ -118,13 +118,13 @@ class System:
                 raise Contradiction(shared)
             taken |= {name for each in sums for name in each.variables} - set(self.variables)
             try:
-                self._add_layer(sums, base)
+                self._add_overlay(sums, base)
             except Contradiction:
                 # One outcome's counts can lie within another's by chance, though its events are not the other's.
                 for outcome in dict.fromkeys(each.outcome for each in sums):
-                    self._add_layer([each for each in sums if each.outcome == outcome], base)
+                    self._add_overlay([each for each in sums if each.outcome == outcome], base)
 
-    def _add_layer(self, sums: Sequence[Sum], base: _Pieces | None) -> None:
+    def _add_overlay(self, sums: Sequence[Sum], base: _Pieces | None) -> None:
         tabulated = self._tabulated(sums)
         coarse = self._coarse_cells(sums, tabulated, base)
         axes = _axes(sums, tabulated)
