@@ -11,6 +11,7 @@ from lexisflow.intake.drafting.toml_lines import expression, line, name_for, nam
 
 # Registries write an unknown age so.
 _UNKNOWN_AGES = (999, 9999)
+_MALIGNANT = 3
 
 
 def count_of(profile: Profile) -> ColumnProfile | None:
@@ -97,11 +98,15 @@ def guess_cases(guesses: Guesses, population: Profile) -> bool:
     count = count_of(profile) or profile.named("trials", profile.numbers)
     if count and not profile.times:
         guesses.take("count", count, "each row is a count of cases")
+    behaviour = profile.named("behaviour", profile.numbers)
+    if behaviour and 0 < profile.share(f"{behaviour.sql} = {_MALIGNANT}") < 1:
+        why = "ICD-O's code for malignant; without this, benign and in situ tumours count too"
+        guesses.lines["cases"].append(line("where", f"{behaviour.sql} = {_MALIGNANT}", why))
     guesses.events.append(Event("cases", "true", "every row counts; [causes] would part them by their codes"))
     axes = axis_lines(population)
     lines = [*axes.values(), line("person_years", expression(size), "each year's mid-year population")]
     lines += matched_lines(guesses, population, list(axes), can_pool=None)
     guesses.lines["population"] = [line("source", source_of(population)), *lines]
     guesses.uses[population] = "the population"
-    guesses.analyses |= {"rates": {}, "direct_standardization": {"standard": "world"}}
+    guesses.analyses |= {"rates": {"per": 100000}, "direct_standardization": {"standard": "world", "per": 100000}}
     return True

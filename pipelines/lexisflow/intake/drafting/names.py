@@ -23,7 +23,9 @@ _PATTERNS = {
     "survival": r"^_(px|prob|surv\w*)_$",
     "risk": r"^_qx_$",
     "count": r"^_(d|dt|x|deaths|cases|events|obs|observed|count|ncases)_(\d+_)?$",
-    "person_years": r"^_(y|py|pyrs?|p(erson)?_?years|pop\w*|risk|exposures?|persons|people)_(\d+_)?$",
+    "person_years": r"^_(y|py|pyrs?|p(erson)?_?years|((mean|mid(_?year)?)_?)?pop\w*|risk|exposures?|persons|people)"
+    r"_(\d+_)?$",
+    "behaviour": r"^_(icd_?o_?3?_)?beh(av|aviou?r)?(_code)?_",
     "trials": r"^_(n|total|trials)_$",
     "expected": r"^_(e|exp|expected)_$",
     "code": r"icd|code|cause|diag|site|topo|_u?cod_",
