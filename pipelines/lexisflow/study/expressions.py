@@ -45,7 +45,7 @@ _NOT_SCALAR = (
 )
 _CLOCKS = (exp.CurrentDate, exp.CurrentTime, exp.CurrentTimestamp, exp.Localtime, exp.Localtimestamp)
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
-_WORDS = re.compile(r"\w[\w. ]*")
+_WORDS = re.compile(r"\w(?:[\w. ]|(?<=\w)-(?=\w))*")
 _OPERATOR_WORD = re.compile(r"\b(and|or|not|is|in|like|between|case|when|select|from|null)\b", re.IGNORECASE)
 _UNQUOTED_DATE = re.compile(r"(?<![\w.])(\d{4}[-/]\d{1,2}[-/]\d{1,2}|\d{1,2}[-/]\d{1,2}[-/]\d{4})(?![\w.])")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")

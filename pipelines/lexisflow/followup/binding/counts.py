@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from lexisflow.core.errors import counted, listing
 from lexisflow.engines.quoting import identifier, table_sql
 from lexisflow.followup.binding.plan import Plan
+from lexisflow.intake.counts.areas import enclosing_areas
 from lexisflow.intake.loaded import LOWER_BOUND, UNUSED
 from lexisflow.intake.source import Source, column_name
 from lexisflow.study.expressions import columns_in
@@ -85,6 +86,11 @@ def judge_counts(
         for each in found:
             total[each.rows] |= each.sure or source.totals == "leave_out"
         warnings = [] if source.totals else _about_totals(source, found)
+        if "geo" in named and (areas := enclosing_areas(set(labels["geo"][~total].dropna()))):
+            warnings.append(
+                f"{source.label}: geo has {listing(areas, 4)} beside areas that may lie within, and would then "
+                'count twice. Choose the areas with `where`, or count them all with totals = "keep" in the source.'
+            )
     if people is None or source.repeated_population is False:
         return Judged(total, warnings=tuple(warnings))
     dividing = (unsummed - choosers) | _columns(

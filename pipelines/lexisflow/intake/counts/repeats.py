@@ -30,6 +30,8 @@ def find_repeats(
 ) -> Repeats | None:
     """`dividing` are the columns whose levels are known to be different people, or different times."""
     known = population.notna()
+    if not known.any():
+        return None
     codes = labels[known].apply(lambda column: pd.factorize(column, use_na_sentinel=False)[0])
     people = population[known]
     if labels.empty or not (declared or _digits(people[people.duplicated()]) >= _DIGITS_TO_BE_SURE):
