@@ -6,7 +6,7 @@ from typing import Any
 
 import dagster as dg
 
-from lexisflow.core.tables import COMMON_COLUMNS
+from lexisflow.core.tables import COMMON_COLUMNS, PERSON_TIME
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import table_sql
 from lexisflow.publishing.publish import Publication
@@ -32,7 +32,8 @@ def step_metadata(result: StepResult, db: Database) -> dict[str, Any]:
         # Counting a view would read its source all over again.
         if kind == "table":
             metadata["dagster/row_count"] = db.value(f"select count(*) from {table_sql(name)}")
-    for table in built.published if result.step.aggregate and result.passed else ():
+    # The finest cells can be single people, and Dagster keeps what it is shown for good.
+    for table in built.published if result.step.aggregate and result.passed and name != PERSON_TIME else ():
         metadata["preview" if table == name else f"preview of {table}"] = dg.MetadataValue.md(_preview(db, table))
     if built.sql:
         # Longer than any run of backticks in a user's text, which would otherwise end the block.

@@ -136,6 +136,37 @@ def of_coverage(study: Study, db: Database) -> Iterator[str]:
             )
 
 
+def of_outcomes(study: Study, db: Database) -> Iterator[str]:
+    """Outcomes that a part of the population cannot have, as men cannot have cervical cancer."""
+    assert study.population
+    fixed = fixed_variables(study)
+    for name in study.population.match:
+        found = db.rows(
+            f"""with years as (
+                    select risk_group, {fixed[name]} as level, sum(person_years) as years
+                    from judged_population join strata using (stratum) where step = 'kept' group by 1, 2
+                ), counts as (
+                    select outcome_id, {fixed[name]} as level, sum(events) as cases
+                    from judged_cases join strata using (stratum) where step = 'kept' and events > 0 group by 1, 2
+                ), rated as (
+                    select outcome_id, outcome, level, cases,
+                        years * sum(cases) over own / sum(years) filter (cases > 0) over own as expected
+                    from outcomes join years using (risk_group) left join counts using (outcome_id, level)
+                    where level in (select level from counts)
+                    window own as (partition by outcome_id)
+                )
+                select outcome, level from rated
+                where cases is null and expected >= {_TOO_MANY_TO_MISS} order by outcome_id, level"""
+        )
+        if found:
+            told = listing((f"{outcome} with {name} {_shown(level)}" for outcome, level in found), 4)
+            yield caution(
+                "population_without_cases",
+                f"There is no case of {told}, yet that population is in the denominators, so rates that include it "
+                "are too low. If those people are not at risk, give the outcome `only`.",
+            )
+
+
 def of_unmatched(study: Study, workspace: Workspace, population_columns: list[str]) -> Iterator[str]:
     """Covariates that have the whole population under each level, though they seem to divide it."""
     assert study.population

@@ -42,7 +42,11 @@ def add_cases(plan: Plan) -> None:
 
     def doubted(workspace: Workspace) -> Built:
         columns = [name.removeprefix(UNUSED) for name in workspace.db.columns(population)]
-        found = [*doubts.of_coverage(study, workspace.db), *doubts.of_unmatched(study, workspace, columns)]
+        found = [
+            *doubts.of_coverage(study, workspace.db),
+            *doubts.of_outcomes(study, workspace.db),
+            *doubts.of_unmatched(study, workspace, columns),
+        ]
         return Built(warnings=tuple(found))
 
     add_case_ages(plan)
