@@ -82,6 +82,11 @@ death = "died = 1"
 [analyses]
 gap = {{ kind = "kaplan_meier", scale = "period", outcomes = ["death"] }}
 """
+DOUBTFUL_DAYS = f"""time = "calendar"
+{COHORT}outcomes.death = "died = 1"
+exposures.gone = {{ kind = "state", initial = "no", changes = {{ yes = "exited" }} }}
+analyses.by_state = {{ kind = "rates", by = ["gone"] }}
+"""
 DOUBTFUL_RECORDS = f"""records = {{ source = "people.csv" }}
 outcomes = {{ death = "died = 1", grade = {{ value = "grade" }} }}
 [covariates]
@@ -110,6 +115,7 @@ again = people.head(1).assign(born="1931-01-01", entered="2020-01-01", exited="2
 STUDIES = {
     "cohort": (DOUBTFUL_COHORT, {"people": people, "rates": rates, "visits": visits}),
     "rows": (DOUBTFUL_ROWS, {"people": pd.concat([people, again])}),
+    "days": (DOUBTFUL_DAYS, {"people": people}),
     "records": (DOUBTFUL_RECORDS, {"people": people}),
     "cases": (DOUBTFUL_CASES, {"people": people, "population": population}),
 }
