@@ -11,7 +11,7 @@ from lexisflow.study.load import load_study
 from lexisflow.workflow.runner import Runner
 from lexisflow.workflow.workspace import Workspace
 
-PEOPLE = 500
+PEOPLE = 100
 ROWS_EACH = (500, 5_000)
 # Two histories and recurrent events, so that every cut meets many episodes of one person.
 STUDY = """time = "calendar"
@@ -61,4 +61,4 @@ def seconds_for(rows: int) -> float:
 if __name__ == "__main__":
     seconds_for(10)
     for count in ROWS_EACH:
-        print(f"{PEOPLE} people with {count:,} synthetic rows each: {seconds_for(count):.1f} s")
+        print(f"{PEOPLE} people with {count:,} synthetic rows each: {seconds_for(count):.1f} s", flush=True)
