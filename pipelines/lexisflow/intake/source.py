@@ -61,15 +61,15 @@ class Source(Section):
     paths_to: str | None = None
     """The name of the column that the keys of `paths` become."""
     join: "JoinedSource | None" = None
-    """A second table whose columns are set beside these, such as the population for these deaths."""
+    """A second source, with keys of its own, whose columns are set beside these: the population for these deaths."""
     join_on: Names = ()
     """The columns by which the rows of `join` are matched. The default is those that both tables have."""
     postgres: str | None = None
     """A PostgreSQL connection string or URL with no password; that comes from PGPASSWORD or ~/.pgpass."""
     spark_table: str | None = None
-    """A table in Spark's catalog."""
+    """A table in Spark's catalog, read with the types it has. Only for the Spark engine."""
     spark_path: str | None = None
-    """Parquet that the Spark cluster can see."""
+    """Parquet that the Spark cluster can see, likewise."""
     format: Format | None = None
     """The kind of file, where neither its first bytes nor its name tell."""
     table: str | None = None
@@ -83,11 +83,11 @@ class Source(Section):
     catalog: str | None = None
     """The .sas7bcat file with a SAS file's value labels, relative to that file."""
     positions: dict[str, Span] = Field(default_factory=dict)
-    """For a fixed-width file, each column's first and last character, counted from 1."""
+    """For a fixed-width file, each column's first and last character, counted from 1: { id = [1, 9], sex = 34 }."""
     delimiter: str | None = Field(None, pattern=r'^[^"\r\n]$')
     """The character between cells. A space stands for any run of spaces."""
     encoding: str | None = None
-    """The text encoding, such as `cp1250`."""
+    """The text encoding, such as `cp1250`. A byte-order mark overrides it."""
     header_row: int | None = Field(None, ge=1)
     """The row that holds the column names."""
     last_row: int | None = Field(None, ge=1)
@@ -99,21 +99,22 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other one may then separate thousands."""
     types: dict[str, ColumnType] = Field(default_factory=dict)
-    """Types by column, in place of those that the values suggest."""
+    """Types by column, in place of those that the values suggest. `boolean` also reads yes/no, T/F and 1/0."""
     missing: Codes | dict[str, Codes] = ()
-    """Further values that mean missing, for all columns or by column."""
+    """Further values that mean missing, for all columns or by column. Given for all, whole numbers spare the ids."""
     usual_missing: bool = True
     """False when NA, NULL, a full stop and the like are real values."""
     date_format: Names | dict[str, Names] = ()
-    """How dates are written, such as `%d/%m/%Y` or `excel`, for all columns or by column."""
+    """How dates are written, such as `%d/%m/%Y` or `excel`: one format or a list, for all columns or by column."""
     earliest_year: int | dict[str, int] | None = None
     """The first of the hundred years that two-digit years stand for, for all columns or by column."""
     partial_dates: PartialRule | dict[str, PartialRule] | None = None
-    """Where to place dates with no day (`mid_month`), or also no month (`mid_year`)."""
+    """Where to place dates with no day (`mid_month`), or also no month (`mid_year`), for all columns or by column."""
     letter_case: LetterCase | dict[str, LetterCase] | None = None
-    """Joins (`upper`, `lower`) or keeps apart (`keep`) levels that differ only by case."""
+    """Joins (`upper`, `lower`) or keeps apart (`keep`) levels that differ only by case, for all columns or by
+    column."""
     value_labels: bool | dict[str, bool] = True
-    """False to read the codes of a labelled Stata, SPSS or R column, and not its labels."""
+    """False reads the codes of a labelled column and true its labels, for all columns or by column."""
     layout: Layout | None = None
     """How the table is laid out. The agencies' own layouts are recognised without it."""
     names_to: Names = ()
@@ -123,7 +124,8 @@ class Source(Section):
     age_format: int | None = Field(None, ge=0, le=8)
     """For the WHO Mortality Database, the Frmat into whose age groups finer ones are summed."""
     totals: Literal["leave_out", "keep"] | None = None
-    """In a table of counts, what becomes of rows that are sums of others. By default they go, with a warning."""
+    """In a table of counts, what becomes of rows that are sums of others. By default they go, with a warning;
+    `leave_out` also drops the doubtful ones, and does not warn."""
     repeated_population: bool | None = None
     """In a table of counts, whether the rows of several causes repeat one population. By default the figures tell."""
 
@@ -265,6 +267,7 @@ class JoinedSource(Source):
     """The second table of a source, which joins no third."""
 
     join: None = None
+    """A joined source joins no third."""
 
 
 def files_matching(pattern: str, folder: Path) -> list[Path]:

@@ -11,18 +11,19 @@ from lexisflow.study.fields import Expr
 
 
 class Cases(MainTable):
-    """One row for each case, or for each count of cases. Their denominators are in [population]."""
+    """One row for each case, or count of cases. `where` chooses among them, and leaves the population whole."""
 
     date: Expr | None = None
     """When the case arose: a date or a calendar year. Optional when the population has no periods."""
     age: Expr | None = None
-    """Completed years, or a label such as 40-44. Missing means unknown."""
+    """Completed years, or a label such as 40-44. Missing, or a word such as Unknown, is an unknown age."""
     birth: Expr | None = None
-    """In place of `age`: a date or a decimal year."""
+    """In place of `age`: a date or a decimal year. Age turns on the birthday."""
     count: Expr | None = None
     """How many cases the row stands for. The default is one."""
     on_invalid: Literal["error", "exclude"] = "error"
-    """Whether cases that are invalid or have no population stop the run, or are set aside and counted."""
+    """Whether cases with no date, an age outside 0 to 130, a bad count or no population stop the run, or are set aside
+    and counted."""
 
     @model_validator(mode="after")
     def _gives_age_one_way(self) -> Self:
@@ -35,16 +36,18 @@ class Population(Section):
     """The population by age, period and matched covariates. Rows that are finer than that are added up."""
 
     source: Source
+    """A file's path, relative to the study file, or a table of reading options."""
     where: Expr | None = None
     """Keep only the rows for which this is true."""
     age: Expr | None = None
-    """A band's lower bound, or a label such as 40-44. The last band is open above."""
+    """A band's lower bound, or a label such as 40-44. The last band is open, unless `where` or [window] ends it."""
     period: Expr | None = None
     """A calendar year, a band's lower bound, or a label such as 1990-1994."""
     person_years: Expr | None = None
     """For a single year, the mid-year population."""
     on_1_january: Expr | None = None
-    """In place of `person_years`: the population as the year begins, which is averaged with the next year's."""
+    """In place of `person_years`: a year gets the mean of its count and the next year's. Counts that are further apart,
+    such as censuses, are joined by straight lines."""
     match: dict[str, Expr] = {}
     """For each covariate that divides the population, its level in this table."""
 

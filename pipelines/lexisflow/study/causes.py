@@ -37,11 +37,13 @@ def _by_revision(value: Any) -> Any:
 
 
 class Cause(Section):
+    """One cause. A bare list is short for `codes`."""
+
     codes: Annotated[
         dict[str, Patterns],
         BeforeValidator(_by_revision, json_schema_input_type=Patterns | dict[str, Patterns]),
     ] = {}
-    """Prefixes and ranges such as "C34" and "C00-C14", as a list or as a list for each revision."""
+    """Prefixes and ranges such as "C34" and "C00-C14": a list for every revision, or a table of lists by revision."""
     includes: Names = ()
     """Other causes that are part of this one."""
     only: Expr | None = None
@@ -54,6 +56,7 @@ def _cause_table(value: Any) -> Any:
 
 class CauseTable(Section):
     source: Source
+    """A file's path, relative to the study file, or a table of reading options."""
     where: Expr | None = None
     """Keep only the rows for which this is true."""
     cause: Expr
@@ -67,6 +70,8 @@ class CauseTable(Section):
 
 
 class CodeTable(CauseTable):
+    """The cause of each code."""
+
     code: Expr
     """A code or a range, or several with commas or semicolons between them."""
     revision: Expr | None = None
@@ -74,27 +79,30 @@ class CodeTable(CauseTable):
 
 
 class ParentTable(CauseTable):
+    """The groups that causes belong to."""
+
     parent: Annotated[tuple[Expr, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
     """The cause that includes this one, or a list of such expressions."""
 
 
 class Causes(Events):
-    """Many outcomes from one column of codes."""
+    """Many outcomes from one column of codes. Without `when`, the rows with a code or a date are events."""
 
     code: Expr
-    """The code, with or without its dot."""
+    """The code. Case, spaces and the dot do not matter."""
     revision: Expr | None = None
-    """The ICD revision of the row's code."""
+    """The ICD revision of the row's code. 8, 08 and ICD-8 are one."""
     groups: dict[str, Annotated[Cause, BeforeValidator(_cause_table, json_schema_input_type=Patterns | Cause)]] = {}
-    """Each becomes an outcome."""
+    """Each becomes an outcome. They may add to the causes of `map` and `parents`, or give one of those `only`."""
     map: CodeTable | None = None
     """A table that gives the cause of each code. Each cause becomes an outcome."""
     parents: ParentTable | None = None
     """A table that groups the causes. Each group becomes an outcome."""
     match: Match = "prefix"
-    """Whether a code counts under every entry that it starts with, the most specific one, or only its own."""
+    """Whether a code counts under every entry that it starts with, the most specific one, or only its own. With the
+    entries C38 and C38.4, `prefix` puts C38.4 under both, and `exact` puts C38.1 under neither."""
     residual: str | None = Field(default=None, min_length=1)
-    """The cause that takes the codes that are in no other."""
+    """The cause, new or not, that takes missing codes and those under no entry."""
 
     @model_validator(mode="after")
     def _has_causes(self) -> Self:

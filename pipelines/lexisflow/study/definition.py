@@ -51,7 +51,7 @@ def clock_of(rule: object, *, is_cohort: bool) -> Clock:
 
 
 class Study(Section):
-    """A lexisflow study."""
+    """A study is one TOML file."""
 
     time: Rule | None = None
     """How a cohort's time is counted: in the calendar's whole days, or in decimal years, which is the default."""
@@ -60,26 +60,41 @@ class Study(Section):
     accept: Accepted = ()
     """The names of warnings that have been considered, and are no longer to be raised."""
     schedule: Schedule | None = None
+    """When `lexisflow ui` runs the study."""
     cohort: Cohort | None = None
+    """The main table, as spells of follow-up."""
     grouped: Grouped | None = None
+    """Or as counts."""
     records: Records | None = None
+    """Or as rows with no time at risk."""
     cases: Cases | None = None
+    """Or as a registry's cases."""
     population: Population | None = None
+    """The denominators of [cases]."""
     covariates: dict[Name, CovariateEntry] = {}
     """Values that are fixed during a spell."""
     outcomes: dict[Name, OutcomeEntry] = {}
+    """What is counted."""
     causes: Causes | None = None
+    """Many outcomes from one column of codes."""
     scales: dict[Name, Scale] = {}
+    """The time scales, with their bands."""
     window: dict[str, Range] = {}
-    """Keep only the follow-up inside these ranges."""
+    """For a scale, the range [from, to] outside which follow-up and events are dropped."""
     exposures: dict[Name, Exposure] = {}
+    """Values that change during follow-up."""
     reference: Reference | None = None
+    """Population rates, for expected counts."""
     references: dict[Name, Reference] = {}
     """Further reference populations. An analysis chooses one with its key `reference`."""
     analyses: dict[Name, Annotated[SerializeAsAny[Analysis], BeforeValidator(_of_its_kind)]] = {}
+    """What to estimate. Each writes the table results.NAME."""
     run: Run = Field(default_factory=Run)
+    """How to run."""
     report: Report = Field(default_factory=Report)
+    """The report's title, and the hiding of small counts."""
     labels: Labels = Field(default_factory=Labels)
+    """The words that readers see."""
 
     _path: Path = PrivateAttr(default=Path("study.toml"))
     _text: str = PrivateAttr(default="")

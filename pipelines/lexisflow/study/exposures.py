@@ -13,7 +13,7 @@ from lexisflow.study.outcomes import Linked
 
 class History(Linked):
     lag: Years = 0
-    """Years by which every change is delayed."""
+    """The time by which every change is delayed."""
 
 
 class State(History):
@@ -23,17 +23,19 @@ class State(History):
     initial: str
     """The level before any change."""
     changes: dict[str, Expr] = {}
-    """For each level, the date on which a person enters it."""
+    """For each level, the date on which a person enters it. A missing date means never. Of two changes at one moment,
+    the one written last stands."""
     start: Expr | None = None
-    """When a spell starts."""
+    """In place of `changes`: when a spell starts. Spells may overlap. A missing start, or one after the stop, is
+    invalid."""
     stop: Expr | None = None
     """When a spell stops. A missing stop means until exit."""
     during: str | None = None
-    """The level during a spell."""
+    """The level during a spell. Required with `start`."""
     after: str | None = None
     """The level between and after spells. The default is the initial level."""
     grace: Years = 0
-    """Years for which a spell lasts beyond its stop."""
+    """The time for which a spell lasts beyond its stop. For single dispensings, make `stop` the same as `start`."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -56,16 +58,19 @@ class State(History):
 
 
 class Matrix(Section):
-    """A job-exposure table."""
+    """A job-exposure table. A job, or a year of work before the person's exit, that it lacks is an error."""
 
     source: Source
+    """A file's path, relative to the study file, or a table of reading options."""
     where: Expr | None = None
     """Keep only the rows for which this is true."""
     job: Expr
     """The job, as the history's `job` gives it."""
     period: Expr | None = None
-    """A period's first year or date, or a label such as 1970-1979."""
+    """A label such as 1970-1979, or a first year or date, which holds until that job's next. Leave it out if
+    intensities never change."""
     intensity: Expr
+    """The job's intensity. The history's own `intensity`, such as a share of full time, multiplies it."""
 
 
 class Cumulative(History):
@@ -73,22 +78,27 @@ class Cumulative(History):
 
     kind: Literal["cumulative"]
     start: Expr
+    """When the row starts. A missing start, or one after the stop, is invalid."""
     stop: Expr | None = None
     """A missing stop means until exit, or for an amount, all at once."""
     intensity: Expr = "1"
-    """The dose that a length of time `per` adds. The default gives time exposed."""
+    """The dose that a length of time `per` adds. The default gives time exposed. A missing or negative one is
+    invalid."""
     per: Years = 1
-    """The time in which the intensity adds its dose, such as "1 day"."""
+    """The time in which the intensity adds its dose: "1 day" for ppm-days."""
     amount: Expr | None = None
-    """In place of an intensity: a dose that is added at the start, or spread evenly up to the stop."""
+    """In place of `intensity`: a badge reading or acute dose, added at the start or spread evenly up to the stop."""
     job: Expr | None = None
     """The row's job, whose intensity is in `matrix`."""
     matrix: Matrix | None = None
+    """Intensities by job and period. Each row of the history is cut at its job's periods."""
     measure: Literal["total", "average", "peak", "since_first", "since_last", "age_at_first"] = "total"
-    """The dose; the average or highest intensity; the years since first or last exposure; or the age at the first."""
+    """The dose; the dose over the time exposed; the highest intensity so far; the years since first or last exposure;
+    or the age at the first."""
     window: tuple[Years, Years] | None = None
     """Count only the dose from between so many years ago, such as [5, 15]."""
     breaks: Breaks
+    """The bands' lower bounds."""
     unexposed_apart: bool = False
     """True puts time with no dose at all in the band -inf, so that the band from 0 holds only the exposed."""
 
@@ -134,9 +144,11 @@ class Latest(History):
 
     kind: Literal["latest"]
     date: Expr
+    """When the value was taken. A value without a date is invalid."""
     value: Expr
+    """The measurement or level. A row without one is passed over."""
     breaks: Breaks | None = None
-    """Without breaks, each distinct value is a level."""
+    """With breaks the value is banded, and has a NAME_mean. Without, each distinct value is a level."""
     initial: Level | None = None
     """The level before the first row, for a value without breaks. The default is missing."""
     same_date: Literal["error", "last", "mean"] = "error"

@@ -35,6 +35,7 @@ Expr = Annotated[
     str,
     BeforeValidator(_as_sql, json_schema_input_type=str | float | bool),
     AfterValidator(_checked_expression),
+    Field(json_schema_extra={"contentMediaType": "application/sql"}),
 ]
 Name = Annotated[str, AfterValidator(checked_name)]
 Years = Annotated[

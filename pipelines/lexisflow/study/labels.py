@@ -23,14 +23,15 @@ Label = Annotated[str, Field(strict=True), AfterValidator(_one_line)]
 
 
 class Labels(Section):
-    """The [labels] table. No label changes a result."""
+    """Words for readers, as they would stand inside a sentence. No label changes a result."""
 
     outcomes: dict[str, Label] = {}
-    """Such as lung = "lung cancer"."""
+    """For outcomes and causes, such as lung = "lung cancer". The default is the name, with spaces for underscores."""
     variables: dict[str, Label] = {}
     """For covariates, scales and exposures, such as smoker = "smoking"."""
     levels: dict[str, dict[str, Label]] = {}
-    """For each variable, such as smoker = { yes = "smokers" }. A band is named by its lower bound."""
+    """For each variable, such as smoker = { yes = "smokers" }. A band is named by its lower bound, a condition by true
+    or false, and NULL by missing. Two levels cannot share a label."""
     totals: dict[str, Label] = {}
     """For the total over a variable, such as sex = "both sexes"."""
 

@@ -14,7 +14,7 @@ def study_name(path: Path) -> str:
 
 
 class Run(Section):
-    """The [run] table."""
+    """How the study is run. The options of `lexisflow run` override the first five keys."""
 
     engine: Literal["duckdb", "spark"] = "duckdb"
     """Where the person-level SQL runs."""
@@ -23,13 +23,14 @@ class Run(Section):
     threads: int | None = Field(default=None, ge=1, le=4096)
     """DuckDB's threads. The default is one for each core."""
     memory_limit: str | None = Field(default=None, pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$")
-    """DuckDB's memory limit, such as "8GB". Past it, work spills to disk."""
+    """DuckDB's memory limit, such as "8GB", past which it spills to disk. The default is 80% of memory. Python's own
+    memory comes on top."""
     spill_folder: str | None = None
-    """Where work spills. The default is inside the private working area."""
+    """Where work spills, into a private folder that is removed afterwards. The default is in private-work."""
     models_folder: str | None = None
     """The folder of your own SQL models. The default is models, if there is one."""
     keep_work: bool = True
-    """False deletes the private working area after each run, so that every run starts afresh."""
+    """False deletes private-work after each run, failed or not, so that every run starts afresh."""
     keep_runs: int = Field(default=10, ge=0)
     """How many earlier published runs are kept, besides the current one."""
     warn_change: float = Field(default=0.2, gt=0)
@@ -41,7 +42,7 @@ class Run(Section):
 
 
 class Schedule(Section):
-    """The top-level `schedule` key."""
+    """A key at the top of the file, before any table."""
 
     cron: str
     """Minute, hour, day of the month, month and day of the week, such as "0 6 * * 1"."""
@@ -73,7 +74,7 @@ class Schedule(Section):
 
 
 class Report(Section):
-    """The [report] table."""
+    """How results are shown, in the report and in exports."""
 
     title: str | None = None
     """The report's heading. The default is the study's name."""

@@ -15,7 +15,7 @@ class Linked(Section):
     source: Source | None = None
     """A linked table. The default is the cohort's own rows."""
     id: Expr | None = None
-    """The person in the linked table."""
+    """The person in the linked table. Ids join exactly, as text."""
     when: Expr | None = None
     """Use only the rows for which this is true."""
 
@@ -28,15 +28,16 @@ class Linked(Section):
 
 class Events(Linked):
     date: Expr | None = None
-    """When the event happened. Without it, the event is how the spell ends."""
+    """When the event happened. On the cohort's row, a missing date means no event unless `when` is true."""
     count: Literal["first", "all"] = "first"
-    """Whether time at risk stops at a person's first event. For an outcome at exit, only where it is given."""
+    """Whether a person's first event ends their time at risk. An outcome at exit counts on every row, unless this is
+    given."""
     washout: Years | None = None
-    """How long a person is not at risk after each event. Events on one date are then one."""
+    """How long a person is not at risk after each event, counted or not. Events on one date are then one, even at 0."""
     only: Expr | None = None
     """The part of the cohort that is at risk, as a condition on the cohort's row."""
     latency: Years = 0
-    """Years after first entry in which neither time nor events count."""
+    """The time after first entry in which neither time nor events count."""
 
     @model_validator(mode="after")
     def _dated_keys_need_a_date(self) -> Self:
@@ -59,6 +60,8 @@ class Events(Linked):
 
 
 class Outcome(Events):
+    """How a spell ends, or with `date` a dated event. `when` picks the rows, and a bare expression is short for it."""
+
     value: Expr | None = None
     """For [records]: a measurement, which `linear` models, in place of a condition."""
 

@@ -12,8 +12,12 @@ Rule = Literal["error", "nearest", "exclude"]
 
 
 class Outside(Section):
+    """`nearest` uses the edge's rates, and `exclude` drops the time and its events from every outcome."""
+
     age: Rule = "error"
+    """For follow-up beyond the table's ages."""
     period: Rule = "error"
+    """For follow-up beyond the table's periods."""
 
 
 def _per_axis(value: Any) -> Any:
@@ -21,7 +25,10 @@ def _per_axis(value: Any) -> Any:
 
 
 class Reference(Section):
+    """Population rates. Each of [references] takes the same keys."""
+
     source: Source
+    """A file's path, relative to the study file, or a table of reading options."""
     where: Expr | None = None
     """Keep only the rows for which this is true."""
     age: Expr | None = None
@@ -29,7 +36,7 @@ class Reference(Section):
     period: Expr | None = None
     """A band's lower bound, or a label such as 1990-1994."""
     match: dict[str, Expr] = {}
-    """For each covariate or exposure that the rates depend on, its level in this table."""
+    """For each covariate or exposure that the rates depend on, its level in this table, as the cohort writes it."""
     rates: dict[str, Expr] = {}
     """For each outcome, its rate."""
     counts: dict[str, Expr] = {}
@@ -43,17 +50,17 @@ class Reference(Section):
     outcomes: Names | None = None
     """In a long table, the outcomes to look for. The default is all."""
     per: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-    """The rates' unit, in person-years."""
+    """The rates' unit: 1000 for a rate per 1000 person-years. Required with `rates` or `rate`."""
     given_as: Literal["rate", "q", "p"] | None = None
     """`q` or `p` when the rates are a life table's probabilities of dying in, or of surviving, each band of age."""
     population: Expr | None = None
-    """Person-years in the reference population."""
+    """Person-years in the reference population. Gives the indirectly standardised rate and the CMF."""
     pool: Annotated[tuple[Expr, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
     """Columns by which the table is finer than the study needs. Rates are pooled over them by population."""
     uneven: bool = False
-    """True allows unevenly spaced lower bounds."""
+    """True allows unevenly spaced lower bounds. Ages 0, 1, 5, 10 and so on never need it."""
     outside: Annotated[Outside, BeforeValidator(_per_axis, json_schema_input_type=Rule | Outside)] = Outside()
-    """What becomes of follow-up beyond the table's edges."""
+    """What becomes of follow-up beyond the table's edges: one rule, or one for each axis."""
 
     @model_validator(mode="before")
     @classmethod

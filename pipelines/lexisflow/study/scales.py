@@ -13,10 +13,12 @@ BIRTH_COHORT = "birth_cohort"
 
 
 class Change(Section):
-    """The moment a person first enters a state."""
+    """The moment a person first enters a state, after any lag."""
 
     exposure: str
+    """The name of an exposure of the kind state."""
     level: str
+    """The level whose first entry starts the clock."""
 
 
 def _form_of(origin: Any) -> str:
@@ -27,7 +29,10 @@ Origin = Annotated[Annotated[Expr, Tag("<value>")] | Annotated[Change, Tag("<tab
 
 
 class Scale(Section):
+    """A time scale, cut into bands."""
+
     breaks: Breaks
-    """The bands' lower bounds."""
+    """The bands' lower bounds: a list, or { from, to, by } with `to` included."""
     origin: Origin | None = None
-    """When the clock starts. age, period, followup and birth_cohort have theirs built in."""
+    """When the clock starts: a time on the cohort's row, or a change of state. age, period, followup and birth_cohort
+    have theirs built in."""

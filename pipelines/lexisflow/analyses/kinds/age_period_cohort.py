@@ -32,11 +32,12 @@ class AgePeriodCohort(Analysis):
 
     kind: Literal["age_period_cohort"]
     by: Names = ()
-    """The variables whose combinations each get a model."""
+    """The variables whose combinations each get their own result."""
     knots: _KnotCount | dict[Literal["age", "period", "cohort"], _Knots] = _DEFAULT_KNOTS
-    """How many knots to put at quantiles of the events; or for each of age, period and cohort, a number or a list."""
+    """How many knots to put at quantiles of the events; or for each scale a number or a list, such as { age = [30, 50,
+    70], cohort = 7 }."""
     drift: Literal["cohort", "period"] = "cohort"
-    """The curve that takes the linear trend. The other is 1 on average, with no slope."""
+    """The curve that takes the linear trend. The other is 1 on average with no slope, weighted by person-years."""
     baseline: _Point | None = None
     """The year of birth, or with drift = "period" the year, that the age curve describes. The default is the
     median among the events."""

@@ -23,13 +23,13 @@ class CaseCohort(HazardsAnalysis):
 
     kind: Literal["case_cohort"]
     fraction: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
-    """Draw the subcohort: each person's chance of being in it."""
+    """Draw the subcohort, which all outcomes share: each person's chance of being in it."""
     seed: Seed = 1
     """The same seed and data give the same subcohort."""
     subcohort: str | None = None
     """In place of `fraction`: the covariate that is true, or 1, for a subcohort that is already drawn."""
     cohort_size: Annotated[int, Field(strict=True, gt=0)] | None = None
-    """The people in the whole cohort, when the data holds only the subcohort and the cases."""
+    """The people in the whole cohort. Required when the data holds only the subcohort and the cases."""
 
     columns: ClassVar[Mapping[str, Column | str]] = {
         **HAZARDS_COLUMNS,

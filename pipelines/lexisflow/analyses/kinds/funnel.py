@@ -28,13 +28,14 @@ class Funnel(Analysis):
     units: str
     """The variable whose levels are compared, such as the area or the hospital."""
     by: Names = ()
-    """The variables whose combinations each get a funnel."""
+    """The variables whose combinations each get their own result."""
     strata: Names | None = None
-    """Take expected counts from the pooled rates of all units within these strata, and not from the reference."""
+    """Take expected counts from the pooled rates of the funnel's units in these strata. No reference is then needed."""
     target: Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)] | None = None
-    """The SMR that the funnel is centred on. The default is that of all units together."""
+    """The centre line. The default is the SMR of all the funnel's units; 1 compares with the reference itself."""
     overdispersion: Literal["additive", "multiplicative", "none"] = "additive"
-    """`additive` lets the units' true ratios vary, and `multiplicative` scales every unit's variance alike."""
+    """`additive` lets the units' true ratios vary, so the limits never close. `multiplicative` scales every variance
+    alike. `none` gives Poisson limits."""
     winsorize: Annotated[float, Field(ge=0, le=0.25, strict=True)] = 0.1
     """The share of units at each end that are pulled in, so that outliers do not widen their own limits."""
 

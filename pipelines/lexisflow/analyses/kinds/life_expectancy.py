@@ -30,11 +30,12 @@ class LifeExpectancy(Analysis):
 
     kind: Literal["life_expectancy"]
     by: Names = ()
-    """The variables whose combinations each get a life table."""
+    """The variables whose combinations each get their own result."""
     start: Time | None = None
     """The age at which the table begins. The default is the first band in which every group has time."""
     until: Time | None = None
-    """Count only the years before this age. The default is the end of the last band, or of life if that is open."""
+    """Count only the years before this age. The default is the end of the window or the last band, or of life if that
+    is open."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_ages")
     columns: ClassVar[Mapping[str, Column | str]] = {

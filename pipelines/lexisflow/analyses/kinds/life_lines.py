@@ -20,7 +20,7 @@ class LifeLines(Analysis):
 
     kind: Literal["life_lines"]
     colour: str | None = None
-    """The variable whose levels colour the lines. A line changes colour where its level does."""
+    """The variable whose levels, up to eight, colour the lines. A line changes colour where its level does."""
     most: Annotated[int, Field(strict=True, ge=1, le=5_000)] = 200
     """How many people to draw. A larger cohort is sampled."""
     seed: Seed = 1

@@ -29,7 +29,8 @@ class Logistic(Regression):
     sets: str | None = None
     """The covariate that names each record's matched set. It makes the model conditional."""
     link: Literal["logit", "log"] = "logit"
-    """With logit the ratios are of odds, and with log of risks or prevalences."""
+    """With logit the ratios are of odds, and with log of risks or prevalences. The log link takes neither `sets` nor
+    s()."""
     per: keys.Per = 1000
     """Predictions are cases per this many records: 100 gives percentages."""
 

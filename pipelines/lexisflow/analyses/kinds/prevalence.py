@@ -52,7 +52,7 @@ class Prevalence(OnScale):
 
     kind: Literal["prevalence"]
     by: Names = ()
-    """The covariates whose combinations each get a row."""
+    """The variables whose combinations each get their own result."""
     per: keys.Per = 1000
     """Cases are per this many records, or people: 100 gives percentages."""
     interval: Literal["exact", "mid_p", "wilson"] = "exact"

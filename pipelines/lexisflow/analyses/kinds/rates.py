@@ -20,7 +20,7 @@ class Rates(Analysis):
 
     kind: Literal["rates"]
     by: Names = ()
-    """The variables whose combinations each get a row."""
+    """The variables whose combinations each get their own result."""
     per: keys.Per = 1000
     """Rates are per this many person-years."""
     interval: keys.CountInterval = "exact"

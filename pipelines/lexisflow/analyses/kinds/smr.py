@@ -25,7 +25,7 @@ class Smr(Analysis):
 
     kind: Literal["smr"]
     by: Names = ()
-    """The variables whose combinations each get a row."""
+    """The variables whose combinations each get their own result."""
     per: keys.Per = 1000
     """Excess and indirectly standardised rates are per this many person-years."""
     interval: keys.CountInterval = "exact"

@@ -28,7 +28,7 @@ class Trend(Standardized):
 
     kind: Literal["trend"]
     joinpoints: Annotated[int, Field(ge=0, le=7, strict=True)] = 0
-    """The most changes of slope that are allowed."""
+    """The most changes of slope that are allowed, up to 7."""
 
     suffixes: ClassVar[tuple[str, ...]] = tuple(_DESCRIPTIONS)
     columns: ClassVar[Mapping[str, Column | str]] = {

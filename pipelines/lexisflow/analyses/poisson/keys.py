@@ -36,11 +36,13 @@ class PoissonKeys(Regression):
     strata: Names = ()
     """Variables whose combinations each have a rate of their own, which takes no term and is not reported."""
     dispersion: Literal["fixed", "pearson"] = "fixed"
-    """With pearson, variances are multiplied by Pearson's statistic over its degrees of freedom."""
+    """With pearson, variances are multiplied by Pearson's statistic over its degrees of freedom, with t limits and F
+    tests."""
     robust: bool = False
-    """Sandwich standard errors, with each cell as a unit."""
+    """Sandwich standard errors, with each cell as a unit. Not with pearson, profile or s()."""
     cluster: bool | None = None
-    """Sandwich standard errors, with each person as a unit. The default is true for outcomes that can recur."""
+    """Sandwich standard errors, with each person as a unit: the default for outcomes with count = "all". Not with
+    pearson, robust, profile, s() or a Spark cluster's own tables, where the run warns of repeated events instead."""
     means: Literal["values", "cells"] | None = None
     """Whether X_mean is a dose's or measurement's own value, which is the default, or each cell's mean of it."""
     survival: dict[str, RateSurvival] = {}
@@ -48,7 +50,7 @@ class PoissonKeys(Regression):
     risks: dict[str, CompetingRisks] = {}
     """The outcomes as competing risks, by name. Time at risk then ends at the first of them."""
     per: keys.Per = 1000
-    """Predicted rates and their differences are per this many person-years."""
+    """Predicted rates and their differences are per this many person-years. Coefficients are per one."""
 
     @property
     def excess_formula(self) -> "Formula | None":
