@@ -45,12 +45,5 @@ def scale_problems(outline: Outline, scale: str, by: Sequence[str]) -> Iterator[
         yield Problem(f"{scale} has no bands", remedy, place="kind")
 
 
-def people_problems(outline: Outline, by: Sequence[str], *, wanted: bool) -> Iterator[Problem]:
-    if wanted and outline.design != "cohort":
-        yield Problem(f"[{outline.design}] data has no people to follow", "Remove it.", place="persons")
-    elif wanted and "persons" in map(str.lower, by):
-        yield Problem("'persons' is then the name of a result column", "Rename the variable.", place="persons")
-
-
 def intervals_are(outline: Outline, method: str) -> str:
     return f"The {100 * outline.confidence:.10g}% confidence intervals are {method}."

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidatorFunctionWrapHandler, WrapValidator
 
 from lexisflow.core.errors import Problem, StudyError
 
@@ -31,3 +31,15 @@ class Invalid(ValueError):
 
     def in_file(self, file: str, place: str = "") -> StudyError:
         return StudyError(Problem(self.cause, self.remedy, file, place, self.cells))
+
+
+def one_message(cause: str, remedy: str) -> WrapValidator:
+    """For a key with several forms, in place of a message for each form that the value is not."""
+
+    def validated(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise Invalid(cause, remedy) from None
+
+    return WrapValidator(validated)

@@ -143,10 +143,6 @@ class Published:
     def size(self, name: str) -> int:
         return self.db.value(f"select count(*) from {self.tables[name].source}")
 
-    def is_keyed_by(self, name: str, columns: Iterable[str]) -> bool:
-        keys = ", ".join(map(_quoted, columns))
-        return not self.db.rows(f"select 1 from {self.tables[name].source} group by {keys} having count(*) > 1 limit 1")
-
     @cached_property
     def run(self) -> Row:
         return self.rows("meta.run")[0]

@@ -1,18 +1,21 @@
 """The keys of an analysis that compares the levels of one exposure."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from lexisflow.analyses.base import Analysis
 from lexisflow.analyses.keys import FOREST
 from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem
 from lexisflow.core.outline import Outline
-from lexisflow.core.section import Invalid, Level, Names
+from lexisflow.core.section import Level, Names, one_message
 
 Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+_NOT_SCORES = one_message(
+    "these are not scores", 'Give "mean", "midpoint", or a number for each level, such as { low = 1, "0.5" = 2 }.'
+)
 RATIO = Column("ratio", "This level against the baseline.")
 TREND_SCORE = Column("number", "The level's score in the trend test.", shown="working")
 
@@ -24,20 +27,11 @@ class Comparison(Analysis):
     """The level that the others are compared with. The default is the first with events."""
     strata: Names = ()
     """The variables to adjust for."""
-    scores: Literal["mean", "midpoint"] | dict[str, Score] | None = None
+    scores: Annotated[Literal["mean", "midpoint"] | dict[str, Score] | None, _NOT_SCORES] = None
     """For the trend test: a score for each level, each band's "midpoint", or a dose's person-time-weighted
     "mean". The default is 1, 2, 3..., except that text with more than two levels gets no test."""
 
     columns: ClassVar[Mapping[str, Column | str]] = {"ratio": RATIO, "trend_score": TREND_SCORE}
-
-    @field_validator("scores", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, validate: Any) -> Any:
-        try:
-            return validate(value)
-        except ValueError:
-            remedy = 'Give "mean", "midpoint", or a number for each level, such as { low = 1, "0.5" = 2 }.'
-            raise Invalid("these are not scores", remedy) from None
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": (self.exposure,), "strata": self.strata}

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
 from lexisflow.core.declared import Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
-from lexisflow.core.section import Invalid, Names
+from lexisflow.core.section import Names, one_message
 
 _SCALES = ("age", "period", "cohort")
 _DEFAULT_KNOTS = 5
 _Point = Annotated[float, Field(allow_inf_nan=False, strict=True)]
 _KnotCount = Annotated[int, Field(ge=2, le=50, strict=True)]
 _Knots = _KnotCount | Annotated[tuple[_Point, ...], Field(min_length=2, max_length=50)]
+_NOT_KNOTS = one_message(
+    "these are not knots",
+    "Give a number from 2 to 50, or a table such as { age = [30, 50, 70], period = 4, cohort = 6 }.",
+)
 _DESCRIPTIONS = {
     "": "The drift: the change in the rate from one year to the next that period and cohort share.",
     "_effects": "Rates by age, and rate ratios by period and by cohort, with pointwise Wald limits.",
@@ -33,7 +37,7 @@ class AgePeriodCohort(Analysis):
     kind: Literal["age_period_cohort"]
     by: Names = ()
     """The variables whose combinations each get their own result."""
-    knots: _KnotCount | dict[Literal["age", "period", "cohort"], _Knots] = _DEFAULT_KNOTS
+    knots: Annotated[_KnotCount | dict[Literal["age", "period", "cohort"], _Knots], _NOT_KNOTS] = _DEFAULT_KNOTS
     """How many knots to put at quantiles of the events; or for each scale a number or a list, such as { age = [30, 50,
     70], cohort = 7 }."""
     drift: Literal["cohort", "period"] = "cohort"
@@ -57,15 +61,6 @@ class AgePeriodCohort(Analysis):
         "aic": Column("amount", "Akaike's criterion: -2 log-likelihood + 2 parameters.", "AIC"),
         "knots": Column("text", "The spline is linear beyond the first and the last."),
     }
-
-    @field_validator("knots", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, validate: Any) -> Any:
-        try:
-            return validate(value)
-        except ValueError:
-            remedy = "Give a number from 2 to 50, or a table such as { age = [30, 50, 70], period = 4, cohort = 6 }."
-            raise Invalid("these are not knots", remedy) from None
 
     def knots_of(self, scale: str) -> int | tuple[float, ...]:
         if isinstance(self.knots, int):

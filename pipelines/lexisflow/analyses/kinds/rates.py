@@ -1,41 +1,30 @@
 """Events per person-year."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 from lexisflow.analyses import keys
-from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.cells.keys import CountsByGroup
 from lexisflow.core.declared import Cells, Column, Sentence, Table
 from lexisflow.core.errors import Problem, in_words
 from lexisflow.core.outline import Outline
-from lexisflow.core.section import Names
 
 RATE = Column("rate", "Events per `per` person-years.", unit="person-years")
 _UNKNOWN_AGE = "the age is unknown, so there is no rate"
 
 
-class Rates(Analysis):
+class Rates(CountsByGroup):
     """Crude rates with confidence limits."""
 
     kind: Literal["rates"]
-    by: Names = ()
-    """The variables whose combinations each get their own result."""
-    per: keys.Per = 1000
-    """Rates are per this many person-years."""
-    interval: keys.CountInterval = "exact"
-    """How the confidence limits are found."""
-    persons: bool = False
-    """True also counts the people with time at risk in each row."""
 
     columns: ClassVar[Mapping[str, Column | str]] = {"rate": RATE}
 
-    def variables(self) -> Mapping[str, Sequence[str]]:
-        return {"by": self.by}
-
     def problems(self, outline: Outline) -> Iterator[Problem]:
         yield from keys.person_years_problems(outline)
-        yield from keys.people_problems(outline, self.by, wanted=self.persons)
+        yield from super().problems(outline)
 
     def method(self, outline: Outline) -> str:
         return (

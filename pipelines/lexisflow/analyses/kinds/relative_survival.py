@@ -10,6 +10,7 @@ from epi_udfs.standard_populations import ICSS_AGES, SURVIVAL_STANDARDS
 from lexisflow.analyses import keys
 from lexisflow.analyses.base import AnalysisData, ResultTable
 from lexisflow.analyses.standardizing.age_weights import Span, given_weights, spans
+from lexisflow.analyses.standardizing.keys import Standard
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve
 from lexisflow.core.declared import Cells, Column, Table
 from lexisflow.core.errors import Problem, StudyError, in_words
@@ -17,7 +18,6 @@ from lexisflow.core.lengths import as_years
 from lexisflow.core.outline import Outline, Variable
 from lexisflow.core.section import Invalid
 
-Weight = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 _CRUDE_COLUMNS = {
     "risk_disease": Column("share", "The crude chance of having died of the disease.", "dead of the disease"),
     "risk_other": Column("share", "The crude chance of having died of other causes.", "dead of other causes"),
@@ -34,7 +34,7 @@ class RelativeSurvival(ConditionalCurve):
         float, Field(strict=True, ge=0.001, le=10), BeforeValidator(as_years, json_schema_input_type=float | str)
     ] = 1 / 12
     """The width in years of the intervals in which hazards are taken as constant. The default is a month."""
-    standard: str | dict[str, Weight] | tuple[Weight, ...] | None = None
+    standard: Standard | None = None
     """Weights by age at diagnosis: icss_1, icss_2 or icss_3; a table by age band; or five for the ICSS's bands."""
 
     fetches_rows: ClassVar[bool] = True
@@ -52,17 +52,13 @@ class RelativeSurvival(ConditionalCurve):
         "relative_survival": Column("share", "survival / expected_survival (Ederer II)."),
     }
 
-    @field_validator("standard", mode="wrap")
+    @field_validator("standard")
     @classmethod
-    def _known(cls, value: Any, validate: Any) -> Any:
+    def _known(cls, value: Any) -> Any:
         if isinstance(value, str) and value not in SURVIVAL_STANDARDS:
             remedy = f"Use one of: {', '.join(SURVIVAL_STANDARDS)}; or give weights."
             raise Invalid(f"there is no standard '{value}' for survival", remedy)
-        try:
-            return validate(value)
-        except ValueError:
-            remedy = "Give numbers of at least 0, such as { 15 = 0.4, 65 = 0.6 }."
-            raise Invalid("this is neither a standard's name nor weights by age band", remedy) from None
+        return value
 
     def weights(self) -> dict[Span, float]:
         if isinstance(self.standard, str):

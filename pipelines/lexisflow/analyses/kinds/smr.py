@@ -1,15 +1,15 @@
 """Observed against expected events: the standardised mortality or incidence ratio."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from lexisflow.analyses import keys
-from lexisflow.analyses.base import Analysis, AnalysisData, ResultTable
+from lexisflow.analyses.base import AnalysisData, ResultTable
+from lexisflow.analyses.cells.keys import CountsByGroup
 from lexisflow.core.declared import Cells, Column, Sentence, Table
-from lexisflow.core.errors import Problem, in_words
+from lexisflow.core.errors import in_words
 from lexisflow.core.outline import Outline
-from lexisflow.core.section import Names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,31 +20,19 @@ RATES = {
 }
 
 
-class Smr(Analysis):
+class Smr(CountsByGroup):
     """Standardised mortality or incidence ratios, with excess and indirectly standardised rates."""
 
     kind: Literal["smr"]
-    by: Names = ()
-    """The variables whose combinations each get their own result."""
     per: keys.Per = 1000
     """Excess and indirectly standardised rates are per this many person-years."""
-    interval: keys.CountInterval = "exact"
-    """How the confidence limits are found."""
-    persons: bool = False
-    """True also counts the people with time at risk in each row."""
 
     suffixes: ClassVar[tuple[str, ...]] = ("", "_tests")
 
     columns: ClassVar[Mapping[str, Column | str]] = {"smr": keys.SMR, **RATES}
 
-    def variables(self) -> Mapping[str, Sequence[str]]:
-        return {"by": self.by}
-
     def needs_expected(self) -> bool:
         return True
-
-    def problems(self, outline: Outline) -> Iterator[Problem]:
-        return keys.people_problems(outline, self.by, wanted=self.persons)
 
     def method(self, outline: Outline) -> str:
         return (

@@ -13,9 +13,16 @@ from lexisflow.analyses.standardizing.age_weights import Span, WeightedBand, giv
 from lexisflow.core.declared import Cells, Column
 from lexisflow.core.errors import Problem, StudyError
 from lexisflow.core.outline import Outline, Variable
-from lexisflow.core.section import Invalid, Names
+from lexisflow.core.section import Invalid, Names, one_message
 
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
+Standard = Annotated[
+    str | dict[str, Weight] | tuple[Weight, ...],
+    one_message(
+        "this is neither a standard's name nor weights by age band",
+        'Give numbers of at least 0, such as { 40 = 7000, "42.5" = 6500 }.',
+    ),
+]
 
 STANDARDIZED_RATE = Column(
     "rate", "The directly standardised rate, per `per` person-years.", "standardised rate", "person-years"
@@ -33,7 +40,7 @@ def weighted_cells(bands: Sequence[WeightedBand], age: Variable, strata: tuple[s
 
 
 class Standardized(Analysis):
-    standard: str | dict[str, Weight] | tuple[Weight, ...] = "internal"
+    standard: Standard = "internal"
     """Either "internal", for the study's own person-years; world, who_2000, europe_1976, europe_2013, nordic
     or us_2000; or weights, as a table by age band or a list with one for each of the study's bands."""
     by: Names = ()
@@ -41,17 +48,13 @@ class Standardized(Analysis):
     per: keys.Per = 1000
     """Rates are per this many person-years."""
 
-    @field_validator("standard", mode="wrap")
+    @field_validator("standard")
     @classmethod
-    def _known(cls, value: Any, validate: Any) -> Any:
+    def _known(cls, value: Any) -> Any:
         names = ["internal", *STANDARDS]
         if isinstance(value, str) and value not in names:
             raise Invalid(f"there is no standard '{value}'", f"Use one of: {', '.join(names)}; or give weights.")
-        try:
-            return validate(value)
-        except ValueError:
-            remedy = 'Give numbers of at least 0, such as { 40 = 7000, "42.5" = 6500 }.'
-            raise Invalid("this is neither a standard's name nor weights by age band", remedy) from None
+        return value
 
     def variables(self) -> Mapping[str, Sequence[str]]:
         return {"by": self.by, "standard": ("age",)}

@@ -8,7 +8,7 @@ from lexisflow.followup.binding.anniversaries import later
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells import fit_rows
 from lexisflow.followup.people.outcomes import sharing_time_at_risk
-from lexisflow.followup.rates.several import reference_bands
+from lexisflow.followup.splitting.grid import Grid
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
 
@@ -32,16 +32,13 @@ def add_edge_slivers(plan: Plan) -> str:
 
 def _just_passed(plan: Plan, workspace: Workspace, axis: str) -> list[str]:
     study = plan.study
-    bands = next(
-        found for each, found in reference_bands(study, workspace.db, axis) if each.reference == study.reference
-    )
-    edges = bands[0][0], bands[-1][1]
+    table = getattr(Grid.of(study.model_copy(update={"references": {}}), workspace.db), axis)
+    edges = table.reference[0], table.reference[-1]
     low, high = (fragment("cast($edge as double)", edge=repr(edge)) for edge in edges)
     outside = workspace.db.rows(fragment(_OUTSIDE, band=exp.column(f"reference_{axis}"), low=low, high=high))
     outcomes = sharing_time_at_risk(study, [name for (name,) in sorted(outside) if study.has_rates(name)])
     if axis == "period":
-        years = study.clock.table_years([*(start for start, _ in bands), bands[-1][1]])
-        first, last = (exp.convert(study.clock.point(year)) for year in (years[0], years[-1]))
+        first, last = (exp.convert(study.clock.point(year)) for year in (table.rated[0], table.rated[-1]))
     else:
         first, last = (later(study.clock, "_birth", edge) for edge in edges)
     beyond = fragment("select max($first - _origin - _start), max(_origin + _stop - $last)", first=first, last=last)
