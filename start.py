@@ -35,7 +35,9 @@ def main(arguments: "list[str]") -> int:
         sys.exit("lexisflow needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         set_up("test")
-        return subprocess.call([str(PROGRAMS / "python"), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        # Each worker takes a run of neighbouring tests, so that a module's fixtures are seldom built twice.
+        workers = ["--numprocesses", "auto", "--dist", "worksteal"]
+        return subprocess.call([str(PROGRAMS / "python"), "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
     set_up("readers")
     return subprocess.call([str(PROGRAMS / "lexisflow"), *arguments])
 
