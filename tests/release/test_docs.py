@@ -8,6 +8,7 @@ import re
 import shlex
 import tomllib
 from contextlib import redirect_stdout
+from functools import cache
 from io import StringIO
 from pathlib import Path
 
@@ -17,15 +18,13 @@ import tomlkit
 
 import lexisflow
 from lexisflow.commands.main import exit_status
+from lexisflow.core.cautions import CAUTIONS
 from lexisflow.demo import cancer, registry
-from lexisflow.engines.database import Database
-from lexisflow.graph import study_steps
 from lexisflow.study.expressions import FUNCTIONS
 from lexisflow.study.load import load_study
 from lexisflow.study.schema import study_schema
-from lexisflow.workflow.runner import Runner
-from lexisflow.workflow.workspace import Workspace
 from tests.release.ltas_files import write_ltas_files
+from tests.studies import run_file
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,29 +33,32 @@ REPLACED_WHOLE = {"accept", "cohort", "reference", "causes", "confidence", "time
 
 
 class Reader:
-    """Someone who follows a page from top to bottom."""
+    """Someone who follows a page from top to bottom, and runs the study as seldom as tries every block."""
 
-    def __init__(self, folder, of_cancer):
-        self.path = cancer.write_demo(folder, people=200_000) if of_cancer else registry.write_demo(folder)
-        self.keys = tomllib.loads(self.path.read_text())
-        self.db, self.published, self.answer = Database(), None, None
-        self.editor = jsonschema.Draft202012Validator(study_schema())
+    def __init__(self, path):
+        self.path, self.keys = path, tomllib.loads(path.read_text())
+        self.published, self.answer, self.has_run = None, None, True
 
     def toml(self, text):
         keys = tomllib.loads(text)
-        if {"outcomes", "causes"} & set(keys) and {"cohort", "grouped", "records", "cases"} & set(keys):
-            self.keys = {}
-        for table, value in keys.items():
-            self.keys[table] = value if table in REPLACED_WHOLE else self.keys.get(table, {}) | value
+        is_whole = {"outcomes", "causes"} & set(keys) and {"cohort", "grouped", "records", "cases"} & set(keys)
+        after = keys if is_whole else laid_over(self.keys, keys)
+        if laid_over(after, self.keys) != after:
+            self.finish()  # This block replaces something, which would otherwise never run.
+        self.keys = after
         self.path.write_text(tomlkit.dumps(self.keys))
-        self.editor.validate(_as_an_editor_sees(self.keys))
-        private = self.path.parent / "checked"
-        private.mkdir(exist_ok=True)
-        Runner(Workspace(private, self.db), study_steps(load_study(self.path))).run_all()
-        self.published = None
+        editor().validate(_as_an_editor_sees(self.keys))
+        load_study(self.path)
+        self.published, self.has_run = None, False
+
+    def finish(self):
+        if not self.has_run:
+            run_file(self.path, self.path.parent / "checked")
+        self.has_run = True
 
     def results(self):
         self.published = self.published or lexisflow.run(self.path, quiet=True)
+        self.has_run = True
         return self.published
 
     def sql(self, text):
@@ -81,6 +83,17 @@ class Reader:
                 assert exit_status(arguments) == 0, line
 
 
+def laid_over(study, keys):
+    return study | {
+        table: value if table in REPLACED_WHOLE else study.get(table, {}) | value for table, value in keys.items()
+    }
+
+
+@cache
+def editor():
+    return jsonschema.Draft202012Validator(study_schema())
+
+
 def _as_an_editor_sees(value):
     if isinstance(value, dict):
         return {key: _as_an_editor_sees(item) for key, item in value.items()}
@@ -93,14 +106,23 @@ def examples(page):
     return [(kind, text) for kind, text in BLOCK.findall(page.read_text(encoding="utf-8")) if kind != "text"]
 
 
+def write_files(page, folder):
+    """The demo's own size where the page quotes its results, and otherwise a tenth."""
+    text = page.read_text(encoding="utf-8")
+    demo = cancer if "demo --example cancer" in text else registry
+    if "## An LTAS study" in text:
+        write_ltas_files(folder)
+    return demo.write_demo(folder, people=demo.PEOPLE if "```csv" in text else demo.PEOPLE // 10)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    reader = Reader(tmp_path, "demo --example cancer" in page.read_text(encoding="utf-8")[:600])
-    if page.stem == "ltas":
-        write_ltas_files(tmp_path)
+    reader = Reader(write_files(page, tmp_path))
     for kind, text in examples(page):
         getattr(reader, kind)(text)
+    reader.finish()
 
 
 def test_links_lead_somewhere():
@@ -117,13 +139,13 @@ def test_links_lead_somewhere():
     assert broken == []
 
 
-def test_every_study_key_and_function_is_in_the_manual():
-    words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
-    schema = study_schema()
-    jsonschema.Draft202012Validator.check_schema(schema)
-    keys = {key for model in (schema, *schema["$defs"].values()) for key in keys_of(model)}
-    assert (keys | FUNCTIONS) - words == set()
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
 
 
-def keys_of(model):
-    return [key for part in (model, *model.get("anyOf", ())) for key in part.get("properties", ())]
+@pytest.mark.parametrize(
+    ("page", "names"), [("study-file", FUNCTIONS), ("warnings", CAUTIONS)], ids=["functions", "warnings"]
+)
+def test_a_page_lists_every_name(page, names):
+    assert set(names) - set(re.findall(r"`(\w+)`", (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))) == set()

@@ -78,7 +78,7 @@ def link(title, text):
 
 
 def short(title):
-    return re.sub(r'kind = "(\w+)"', r"\1", title).lower()
+    return re.sub(r'kind = "(\w+)"', r"\1", title).replace("A ", "a ")
 
 
 def prose(node):

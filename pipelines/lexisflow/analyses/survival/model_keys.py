@@ -12,7 +12,7 @@ from lexisflow.core.section import Level
 
 
 class ModelSurvival(Prediction):
-    """Survival under the model, at chosen values of its variables."""
+    """Survival under the model, at chosen values of its variables. It runs along `scale`, and refuses `along`."""
 
     times: Times | None = None
     """When to report, in years on the time scale. The default is round numbers that cover the follow-up."""
