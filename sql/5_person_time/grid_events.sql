@@ -1,11 +1,9 @@
--- Events in each square of the Lexis grid.
+-- Events in each Lexis triangle.
 -- storage: view
-select
-    layer,
-    cell_key,
-    period_step,
-    period_step - birth_step - case when time < birthday_time then 1 else 0 end as age_step,
-    count(*) as amount
-from rays
-where is_event
-group by 1, 2, 3, 4
+select layer, cell_key, (triangle + 1) // 2 as period_step, triangle // 2 - birth_step as age_step, amount
+from (
+    select layer, cell_key, birth_step, triangle, count(*) as amount
+    from rays
+    where is_event
+    group by layer, cell_key, birth_step, triangle
+) as counted

@@ -1,5 +1,5 @@
--- Person-time in each Lexis triangle. Each ray that is open in a step runs to the step's end, at the younger age
--- until the birthday, from the step's start or from where it begins. Steps with nobody in are never made.
+-- Person-time in each Lexis triangle. Each ray that is open in a triangle runs to its far side, from its near side
+-- or from where the ray begins. One of those sides is the birthday. Triangles with nobody in are never made.
 -- storage: view
 with running as (
     select
@@ -7,53 +7,43 @@ with running as (
         cell_key,
         birth_step,
         birth_month,
-        period_step as first_step,
+        triangle as first_triangle,
         rays as new_rays,
+        birthdays as new_birthdays,
         times,
-        times_by_birthday,
         cast(sum(rays) over later as hugeint) as rays,
         sum(birthdays) over later as birthdays,
-        lead(period_step) over later as next_step
+        lead(triangle) over later as next_triangle
     from end_points
-    window later as (partition by layer, cell_key, birth_step, birth_month order by period_step)
+    window later as (partition by layer, cell_key, birth_step, birth_month order by triangle)
+),
+
+triangles as (
+    select
+        *,
+        unnest(generate_series(first_triangle, case when rays = 0 then first_triangle else next_triangle - 1 end))
+            as triangle
+    from running
 ),
 
 steps as (
     select
         *,
-        unnest(generate_series(first_step, case when rays = 0 then first_step else next_step - 1 end))
-            as period_step
-    from running
-),
-
-opened as (
-    select
-        steps.*,
-        $step_stop as step_stop,
-        $birth_month_start as birth_month_start,
-        (rays - case when period_step = first_step then new_rays else 0 end) * $step_start as starts
-    from steps
-    cross join grid
-),
-
-squares as (
-    select
-        layer,
-        cell_key,
-        period_step,
-        period_step - birth_step as age_step,
-        rays * step_stop - starts - case when period_step = first_step then times else 0 end as whole,
-        rays * birth_month_start + birthdays - starts
-        - case when period_step = first_step then times_by_birthday else 0 end as younger
-    from opened
+        (triangle + 1) // 2 as period_step,
+        case when triangle = first_triangle then rays - new_rays else rays end as old_rays,
+        case when triangle = first_triangle then birthdays - new_birthdays else birthdays end as old_birthdays,
+        case when triangle = first_triangle then times else 0 end as new_times
+    from triangles
 )
 
 select
     layer,
     cell_key,
     period_step,
-    age_step - triangles.is_younger as age_step,
-    case when triangles.is_younger = 1 then younger else whole - younger end as amount
-from squares
-cross join (select 1 as is_younger union all select 0 as is_younger) as triangles
-where case when triangles.is_younger = 1 then younger else whole - younger end <> 0
+    triangle // 2 - birth_step as age_step,
+    case
+        when triangle % 2 = 1 then rays * $birth_month_start + birthdays - old_rays * $step_start
+        else rays * $step_stop - old_rays * $birth_month_start - old_birthdays
+    end - new_times as amount
+from steps
+cross join grid

@@ -20,3 +20,4 @@ inner join (select * from grid_slices where axis = 'period') as periods
         least(greatest(amounts.period_step, grid.first_period_step), grid.last_period_step) = periods.step
         and amounts.cell_key % grid.period_cuts = periods.cut
 group by 1, 2, 3, 4, 5, 6
+having sum(amounts.amount) <> 0

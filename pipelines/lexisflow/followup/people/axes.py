@@ -63,9 +63,12 @@ class Axis:
         )
 
 
-def cut_by_scale(uncut: str | exp.Query, rows: str | exp.Query, bands: Bands, origin: exp.Expr) -> exp.Query:
-    tables = {"uncut": uncut, "bands": rows}
-    return model("cut_by_scale").bind(tables, origin=origin, levels=len(bands.ends), **bands.ends_from(origin))
+def cut_by_scale(
+    uncut: str | exp.Query, rows: str | exp.Query, bands: Bands, origin: exp.Expr, levels: int | None = None
+) -> exp.Query:
+    """`levels` is the size of the digit, where `bands` are not all of the scale's."""
+    tables, size = {"uncut": uncut, "bands": rows}, levels or len(bands.ends)
+    return model("cut_by_scale").bind(tables, origin=origin, levels=size, **bands.ends_from(origin))
 
 
 def band_values(breaks: Sequence[float]) -> list[float | None]:

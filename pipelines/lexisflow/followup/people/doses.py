@@ -95,7 +95,7 @@ def _size_periods(plan: Plan, dose: Cumulative, axis: Axis, rows: exp.Query) -> 
         leaving = _delayed(plan, dose, rows, dose.window[1], sign=-1)
         both = (exp.select("*").from_(part.subquery("delayed")) for part in (delayed, leaving))
         delayed = exp.union(*both, distinct=False)
-    spans = model("dose_spans").bind({"delayed_rows": delayed})
+    spans = model("dose_spans").bind({"delayed_rows": delayed}, has_window=bool(dose.window))
     parts = zip(("top", "top_slope", "base", "base_slope"), _RATIOS[dose.measure], strict=True)
     ratio: dict[str, Parameter] = {name: fragment(text) for name, text in parts}
     tables: dict[str, str | exp.Query] = {"dose_spans": spans, "levels": axis.levels}

@@ -21,6 +21,7 @@ from lexisflow.followup.binding.table_bands import Bounds
 from lexisflow.followup.people.axes import offsets_on
 from lexisflow.followup.people.spells import EARLIEST_YEAR
 from lexisflow.followup.rates.several import rates_tables, reference_bands
+from lexisflow.followup.splitting.whole_years import MOST_WHOLE_YEARS
 from lexisflow.study.definition import Study
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.workspace import Workspace
@@ -87,8 +88,9 @@ class Grid:
         periods = [point for point in period.cut_points if point % YEAR == phase] or [0]
         ages = [point for point in age.cut_points if point % YEAR == 0]
         width = gcd(*ages, *(point - periods[0] for point in periods)) or _WIDTH_WITHOUT_BREAKS
-        # Before every birth, so that integer division never meets a negative number.
-        origin = periods[0] - ((periods[0] - calendar_ticks(EARLIEST_YEAR)) // width + 1) * width
+        # A step before every birth and origin, so that integer division never meets a negative number.
+        earliest = calendar_ticks(EARLIEST_YEAR - MOST_WHOLE_YEARS)
+        origin = periods[0] - ((periods[0] - earliest) // width + 2) * width
         return cls(age, period, origin, width)
 
     def zero(self, axis: GridAxis) -> int:
@@ -179,7 +181,6 @@ def add_grid(plan: Plan) -> None:
         return Built()
 
     def build_cuts(workspace: Workspace) -> Built:
-
         tables = []
         for axis, breaks in workspace.built["grid"].details["off_grid"].items():
             columns = off_grid_bands(study.clock, axis, breaks).columns()

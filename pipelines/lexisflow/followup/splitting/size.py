@@ -1,6 +1,6 @@
 """Refuses a study with too many cells: from a sample before the time is tabulated, and exactly afterwards."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from math import prod
 
 from sqlglot import exp
@@ -35,16 +35,19 @@ def refuse_too_many_keys(study: Study, workspace: Workspace) -> Built:
     return Built()
 
 
-def refuse_far_too_many_cells(study: Study, workspace: Workspace, times: Mapping[str, exp.Expr]) -> Built:
-    """`times` are the parameters of grid_time. Most studies cannot reach the limit, and are not sampled."""
+def sampled(rays: str) -> exp.Query:
+    return model("sampled_rays").bind({"rays": rays}, parts=_PARTS, samples=_SAMPLES)
+
+
+def refuse_far_too_many_cells(study: Study, workspace: Workspace, sampled_time: Callable[[], exp.Query]) -> Built:
+    """`sampled_time` gives grid_time for the keys that `sampled` draws. Few studies can reach the limit."""
     bands = "select count(distinct (band, reference_band)) from grid_slices where axis = ?"
     possible = _possible_keys(study, workspace) * prod(workspace.db.value(bands, [axis]) for axis in ("age", "period"))
     if possible <= _QUICK_CELLS or possible * workspace.db.value("select count(*) from outcomes") <= MOST_CELLS:
         return Built()
-    rays = model("sampled_rays").bind(None, parts=_PARTS, samples=_SAMPLES)
-    amounts = model("grid_time").bind({"end_points": model("end_points").bind({"rays": rays})}, **times)
-    query = model("sampled_cells").bind({"cells": model("into_bands").bind({"amounts": amounts})}, parts=_PARTS)
-    counts = [cells for _, cells in workspace.engine.rows(query)]
+    cells = model("into_bands").bind({"amounts": sampled_time()})
+    query = model("sampled_cells").bind({"cells": cells}, parts=_PARTS)
+    counts = [count for _, count in workspace.engine.rows(query)]
     if len(counts) == _SAMPLES and min(counts) * _PARTS > _MARGIN * MOST_CELLS:
         raise _too_many(f"would have about {float(f'{sum(counts) / _SAMPLES * _PARTS:.2g}'):,.0f}")
     return Built()

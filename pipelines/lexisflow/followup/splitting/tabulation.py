@@ -1,14 +1,22 @@
 """From time at risk to cells: the cuts, then the end-point method."""
 
+from collections.abc import Sequence
+
 from sqlglot import exp
 
 from lexisflow.engines.models import fragment, model
-from lexisflow.engines.quoting import table
+from lexisflow.engines.quoting import column, table
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.people.axes import Axis, cut_by_scale, keyed_axes
 from lexisflow.followup.splitting.grid import off_grid_bands, step_times
-from lexisflow.followup.splitting.size import refuse_far_too_many_cells, refuse_too_many_cells, refuse_too_many_keys
+from lexisflow.followup.splitting.size import (
+    refuse_far_too_many_cells,
+    refuse_too_many_cells,
+    refuse_too_many_keys,
+    sampled,
+)
+from lexisflow.followup.splitting.whole_years import WholeYears
 
 
 def _cut_off_grid(splicer: Splicer, uncut: str) -> exp.Query:
@@ -27,8 +35,8 @@ def _add_cut(plan: Plan, axis: Axis, uncut: str) -> str:
     return plan.add_query(f"cuts.by_{axis.name}", description, lambda s: axis.cut(uncut, s.workspace), "view")
 
 
-def add_tabulation(plan: Plan) -> None:
-    clock, axes = plan.study.clock, keyed_axes(plan.study)
+def _add_episodes(plan: Plan, axes: Sequence[Axis], yearly: WholeYears | None) -> str:
+    clock = plan.study.clock
     uncut = plan.add_model(
         "episodes",
         values={"grain": clock.grain},
@@ -36,29 +44,78 @@ def add_tabulation(plan: Plan) -> None:
         finish=lambda w: refuse_too_many_keys(plan.study, w),
     )
     for axis in axes:
-        uncut = _add_cut(plan, axis, uncut)
+        uncut = yearly.add_cut(plan, uncut) if yearly and axis is yearly.axis else _add_cut(plan, axis, uncut)
     episodes = plan.add_query(
         "cuts.on_grid",
         "Episodes, cut at any break of age or period that lies inside a step of the grid.",
         lambda splicer: _cut_off_grid(splicer, uncut),
         "view",
     )
-    on_grid, times = "calendar_rays" if clock.calendar else "decimal_rays", step_times(clock)
-    plan.add_model(on_grid, "rays", {"episodes": episodes, "sides": model("sides").bind()})
-    plan.add_model("end_points")
-    plan.add_model(
+    origin = yearly.origin if yearly else fragment("cast(null as bigint)")
+    file = "calendar_places" if clock.calendar else "decimal_places"
+    placed = plan.add_model(file, "places", {"episodes": episodes}, {"origin": origin})
+    return yearly.add_anniversaries(plan, placed) if yearly else placed
+
+
+def _rays(splicer: Splicer, episodes: str, sides: exp.Query, yearly: WholeYears | None) -> exp.Query:
+    passed = {name: exp.column(name) if yearly else 0 for name in ("passed_at_start", "passed_at_stop")}
+    digit = yearly.digit(splicer) if yearly else 0
+    return model("rays").bind({"episodes": episodes, "sides": sides}, digit=digit, **passed)
+
+
+def _dose_sums(axis: Axis) -> dict[str, exp.Expr]:
+    """By their names in dose_sums, each under the axis's name."""
+    sums = model("dose_sums").bind(None, **axis.carried).selects
+    return {each.alias: each.unalias().as_(f"{axis.name} {each.alias}", quoted=True) for each in sums}
+
+
+def _grid_time(plan: Plan, end_points: str | exp.Query, anniversaries: str | exp.Query | None) -> exp.Query:
+    if anniversaries is not None:
+        end_points = model("all_end_points").bind({"end_points": end_points, "anniversaries": anniversaries})
+    return model("grid_time").bind({"end_points": end_points}, **step_times(plan.study.clock))
+
+
+def _add_time(plan: Plan, doses: Sequence[Axis], *, has_anniversaries: bool) -> None:
+    def sampled_time() -> exp.Query:
+        end_points = model("end_points").bind({"rays": sampled("rays")}, dose_sums=[])
+        return _grid_time(plan, end_points, sampled("anniversaries") if has_anniversaries else None)
+
+    ends = model("end_points")
+    summed = ends.bind(None, dose_sums=[each for axis in doses for each in _dose_sums(axis).values()])
+    # Stored where doses read it too, so that time and dose cost one pass.
+    plan.add_query(ends.name, ends.description, lambda _: summed, "rows" if doses else ends.storage)
+    time = _grid_time(plan, "end_points", "anniversaries" if has_anniversaries else None)
+    plan.add_query(
         "grid_time",
-        values=times,
+        model("grid_time").description,
+        lambda _: time,
+        "view",
         also_reads=["grid_slices", "outcomes"],
-        finish=lambda w: refuse_far_too_many_cells(plan.study, w, times),
+        finish=lambda w: refuse_far_too_many_cells(plan.study, w, sampled_time),
     )
     plan.add_model("into_bands", "time_cells", {"amounts": "grid_time"}, finish=refuse_too_many_cells)
-    starts = model(on_grid).bind({"episodes": episodes, "sides": fragment("select 1 as sign")})
-    plan.add_model("grid_events", tables={"rays": starts})
+
+
+def _add_dose_years(plan: Plan, axis: Axis) -> None:
+    sums = {name: column(each.alias) for name, each in _dose_sums(axis).items()}
+    amounts = model("grid_dose").bind(None, **step_times(plan.study.clock), **sums)
+    layered = plan.add_model("into_bands", f"exposures.{axis.name}_cells", {"amounts": amounts})
+    doses = model("by_outcome").bind({"layered": layered})
+    plan.add_model("dose_years", f"exposures.{axis.name}_integral", {"outcome_doses": doses})
+
+
+def add_tabulation(plan: Plan) -> None:
+    axes = keyed_axes(plan.study)
+    yearly, doses = WholeYears.among(plan.study, axes), [axis for axis in axes if axis.has_mean]
+    episodes = _add_episodes(plan, axes, yearly)
+    both_ends, start = model("sides").bind(), fragment("select 1 as sign")
+    plan.add_query("rays", model("rays").description, lambda s: _rays(s, episodes, both_ends, yearly), "view")
+    _add_time(plan, doses, has_anniversaries=yearly is not None)
+    events = model("grid_events")
+    plan.add_query(
+        events.name, events.description, lambda s: events.bind({"rays": _rays(s, episodes, start, yearly)}), "view"
+    )
     plan.add_model("into_bands", "event_cells", {"amounts": "grid_events"})
     plan.add_model("outcome_cells", tables={"outcome_time": model("by_outcome").bind({"layered": "time_cells"})})
-    for axis in (axis for axis in axes if axis.has_mean):
-        amounts = model("grid_dose").bind(None, **times, **axis.carried)
-        layered = plan.add_model("into_bands", f"exposures.{axis.name}_cells", {"amounts": amounts})
-        doses = model("by_outcome").bind({"layered": layered})
-        plan.add_model("dose_years", f"exposures.{axis.name}_integral", {"outcome_doses": doses})
+    for axis in doses:
+        _add_dose_years(plan, axis)
