@@ -7,6 +7,7 @@ from lexisflow.analyses.declaring import completed
 from lexisflow.analyses.doubts import doubt_repeated_events
 from lexisflow.analyses.totals import run_with_totals
 from lexisflow.analyses.withholding import withholding
+from lexisflow.core.bands import Bands, with_bands_named
 from lexisflow.core.cautions import unsettled
 from lexisflow.core.declared import Table
 from lexisflow.core.errors import Problem, StudyError
@@ -14,7 +15,9 @@ from lexisflow.core.tables import PERSON_TIME, TableDoc
 from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.cells.analysis_data import StudyData
 from lexisflow.followup.cells.person_time import read_variables
+from lexisflow.followup.cells.reach import with_reach
 from lexisflow.followup.designs import add_cells
+from lexisflow.followup.doubts.coarse_dates import doubt_coarse_dates
 from lexisflow.followup.doubts.same_day import doubt_same_day_changes
 from lexisflow.followup.people.foresight import FORESIGHT, add_foresight, doubt_foresight
 from lexisflow.followup.rates.several import plan_against
@@ -59,6 +62,7 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             doubt_repeated_events(data, analysis)
             doubt_foresight(data, analysis, study, workspace)
             doubt_same_day_changes(data, analysis, study)
+            doubt_coarse_dates(data, analysis, plan, workspace)
             withheld = withholding(analysis, data, tables)
         except StudyError as error:
             placed = (p if p.file else replace(p, place=f"[analyses.{name}] {p.place}".strip()) for p in error.problems)
@@ -74,8 +78,14 @@ def _add_analysis(plan: Plan, name: str, analysis: Analysis, row_inputs: list[st
             declared = completed(analysis, outline, declarations.get(suffix, Table()), result.frame.columns)
             comments = {name: column.meaning for name, column in declared.columns.items()}
             published[f"results.{name}{suffix}"] = TableDoc(result.description, comments, asdict(declared))
-        warnings = unsettled(map(withheld.text, data.warnings), analysis.accept)
-        doubts = [(outcome, withheld.text(doubt), withheld.text(warning)) for outcome, doubt, warning in data.doubts]
+        banded = (with_reach(study, workspace, variable) for variable in outline.variables.values() if variable.banded)
+        bands = {variable.name: Bands.of(variable, study.clock) for variable in banded}
+
+        def worded(text: str) -> str:
+            return with_bands_named(withheld.text(text), bands)
+
+        warnings = unsettled(map(worded, data.warnings), analysis.accept)
+        doubts = [(outcome, worded(doubt), worded(warning)) for outcome, doubt, warning in data.doubts]
         return Built(published, warnings, doubts=doubts)
 
     untabulated = {key: covariate.value for key, covariate in study.covariates.items() if not covariate.tabulate}

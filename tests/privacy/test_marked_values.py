@@ -83,8 +83,9 @@ death = "died = 1"
 gap = {{ kind = "kaplan_meier", scale = "period", outcomes = ["death"] }}
 """
 DOUBTFUL_DAYS = f"""time = "calendar"
-{COHORT}outcomes.death = "died = 1"
+{COHORT.replace('"people.csv"', '{ path = "people.csv", partial_dates = "mid_month" }')}outcomes.death = "died = 1"
 exposures.gone = {{ kind = "state", initial = "no", changes = {{ yes = "exited" }} }}
+analyses.early = {{ kind = "kaplan_meier", times = ["30 days"] }}
 analyses.by_state = {{ kind = "rates", by = ["gone"] }}
 """
 DOUBTFUL_RECORDS = f"""records = {{ source = "people.csv" }}
@@ -115,7 +116,7 @@ again = people.head(1).assign(born="1931-01-01", entered="2020-01-01", exited="2
 STUDIES = {
     "cohort": (DOUBTFUL_COHORT, {"people": people, "rates": rates, "visits": visits}),
     "rows": (DOUBTFUL_ROWS, {"people": pd.concat([people, again])}),
-    "days": (DOUBTFUL_DAYS, {"people": people}),
+    "days": (DOUBTFUL_DAYS, {"people": people.assign(entered=people["entered"].str[:7])}),
     "records": (DOUBTFUL_RECORDS, {"people": people}),
     "cases": (DOUBTFUL_CASES, {"people": people, "population": population}),
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from lexisflow.core.bands import plain
 from lexisflow.report import formatting
 from lexisflow.terminal.tables import print_columns
 from lexisflow.terminal.text import plain_console, shown
@@ -85,7 +86,7 @@ def _powers(smr: float, expected: float, alpha: float) -> dict[str, str]:
 
     count = int(critical_count(expected, smr, alpha))
     return {
-        "SMR": formatting.plain(smr),
+        "SMR": plain(smr),
         "exact power": f"{smr_power(expected, smr, alpha=alpha):.4f}",
         "approximate power": f"{smr_power(expected, smr, alpha=alpha, method='approximate'):.4f}",
         "significant events": "none" if count < 0 else f"{count:,} or {'more' if smr >= 1 else 'fewer'}",
@@ -102,7 +103,7 @@ def _sizes(smr: float, power: float, alpha: float, yearly: float | None) -> list
         except ValueError as error:
             raise click.UsageError(f"The {error}.") from None
         events = _rounded_up(expected, 6) if method == "exact" else formatting.number(expected, 6)
-        row = {"SMR": formatting.plain(smr), "method": method, "expected events": events}
+        row = {"SMR": plain(smr), "method": method, "expected events": events}
         rows.append(row | ({"person-years": _rounded_up(expected / yearly, 1)} if yearly else {}))
     return rows
 

@@ -11,6 +11,7 @@ from lexisflow.core.section import Invalid, Names
 CAUTIONS = (
     "age_period_cohort",
     "band_means",
+    "coarse_dates",
     "competing_risks",
     "different_births",
     "dispersion",

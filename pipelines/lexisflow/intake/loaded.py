@@ -12,6 +12,8 @@ FILE_STRIDE = 10**10
 ROW_STRIDE = 100_000
 # A table of counts or rates also has its unused columns as text, and the lower bounds of its labels, named so.
 UNUSED, LOWER_BOUND = "_unused/", "_low/"
+# The notes on dates that were given in part.
+NO_DAY, NO_MONTH = "dates with no day, placed at mid-month", "dates with no month, placed at mid-year"
 
 
 @dataclass(frozen=True)

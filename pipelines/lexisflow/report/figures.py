@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+from lexisflow.core.bands import Bands
 from lexisflow.core.declared import Column, Plot
 from lexisflow.report import formatting
 from lexisflow.report.control_figures import units_and_limits
 from lexisflow.report.fitted_figures import fitted_surface, points_and_fit
-from lexisflow.report.formatting import Bands
 from lexisflow.report.plots.lines import MOST_LINES, Chart, Point, chart
 from lexisflow.report.plots.states import Diagram
 from lexisflow.report.plots.surface import Surface, Tile, surface

@@ -45,6 +45,11 @@ class Diagram:
     kept: Box
 
 
+def row_unit(published: Published) -> str:
+    """What the flow's column `spells` counts."""
+    return {"cohort": "spell", "grouped": "row", "cases": "row"}.get(published.run["design"], "record")
+
+
 def _plural(unit: str) -> str:
     return "people" if unit == "person" else f"{unit}s"
 
@@ -55,7 +60,7 @@ class Flow:
         self.design = published.run["design"]
         self.result: Result = read_result(published, "audit.flow", most=30_000)
         self.outcomes = self.result.by_outcome()
-        self._units = {"spells": {"cohort": "spell", "grouped": "row", "cases": "row"}.get(self.design, "record")}
+        self._units = {"spells": row_unit(published)}
         # Where each person has one spell, the two counts are the same.
         if any(row.get("persons", row["spells"]) != row["spells"] for row in self.result.rows):
             self._units = {"persons": "person", **self._units}

@@ -1,25 +1,31 @@
-"""Files of format 1 hold no declarations, so today's kinds make them from the settings that were stored."""
+"""Files of format 1 hold no declarations, so today's kinds make them from the study file that was stored."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import replace
 
 from lexisflow.analyses.declaring import completed
-from lexisflow.analyses.registry import analysis_class
 from lexisflow.core.declared import Table
-from lexisflow.core.outline import Outline, Variable
-
-Row = Mapping[str, Any]
+from lexisflow.report.stored_study import Row, study_keys
+from lexisflow.study.definition import Study
 
 
 def declarations(
-    run: Row, variables: Iterable[Row], name: str, settings: Row, tables: Mapping[str, Iterable[str]]
+    run: Row, variables: Mapping[str, Row], analyses: Iterable[Row], columns: Mapping[str, Iterable[str]]
 ) -> dict[str, Table]:
-    """For the analysis `name`, whose `tables` are given with their columns."""
-    known = {row["name"]: Variable(**{**row, "breaks": tuple(row["breaks"] or ())}) for row in variables}
-    analysis = analysis_class(settings["kind"]).model_validate(settings)
-    outline = Outline(run["design"], run["confidence"], known, (), (), (), (), (), True, False, False)
-    declared = analysis.declare(outline)
-    return {
-        table: completed(analysis, outline, declared.get(table.removeprefix(f"results.{name}"), Table()), columns)
-        for table, columns in tables.items()
+    """For the tables of each row of meta.analyses. `columns` are every table's."""
+    study = Study.model_validate(study_keys(run))
+    # Only the stored variables have a grouped table's own bands.
+    known = {
+        name: replace(
+            variable, breaks=tuple(variables[name]["breaks"] or ()), last_band_end=variables[name]["last_band_end"]
+        )
+        for name, variable in study.outline.variables.items()
     }
+    outline, found = replace(study.outline, variables=known), {}
+    for row in analyses:
+        analysis = study.analyses[row["name"]]
+        declared = analysis.declare(outline)
+        for table in row["tables"]:
+            own = declared.get(table.removeprefix(f"results.{row['name']}"), Table())
+            found[table] = completed(analysis, outline, own, columns[table])
+    return found

@@ -1,19 +1,14 @@
 """Numbers, intervals and levels as people read them. The report and the terminal share these."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 
-from lexisflow.core.clock import CALENDAR, DECIMAL, Clock
+from lexisflow.core.bands import Bands, plain
 from lexisflow.core.lengths import length_in_words, whole_days, whole_months
 
 BLANK = "\N{EN DASH}"
 INFINITY = "\N{INFINITY}"
-ON_THE_CALENDAR = ("period", "birth_cohort")
-COUNTED_IN_WHOLE_YEARS = ("age", *ON_THE_CALENDAR)
 _FIRST_CALENDAR_YEAR = 1000
 
 Number = float | Decimal | None
@@ -90,11 +85,6 @@ def confidence_level(confidence: float) -> str:
     return f"{confidence * 100:.6g}%"
 
 
-def plain(value: float | Decimal) -> str:
-    """A break or a level as it was written: 1995, 0.5."""
-    return f"{float(value):.12g}"
-
-
 def elapsed(years: float | Decimal) -> str:
     """A time on a scale. One that was written in days or months, and is an odd number of years, gets its unit back."""
     at = float(years)
@@ -102,8 +92,10 @@ def elapsed(years: float | Decimal) -> str:
     return length_in_words(at) if is_odd and (whole_days(at) or whole_months(at)) else plain(at)
 
 
-def level(value: object) -> str:
-    """A level of a variable that has no bands."""
+def level(value: object, bands: Bands | None = None) -> str:
+    """A level of a variable, or its band if it has bands."""
+    if bands and (value is None or isinstance(value, int | float)):
+        return bands.label(value)
     if is_missing(value):
         return "missing"
     if isinstance(value, bool):
@@ -111,81 +103,6 @@ def level(value: object) -> str:
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
     return plain(value) if isinstance(value, float | Decimal) else str(value)
-
-
-@dataclass(frozen=True)
-class Bands:
-    """Names a variable's bands. The fields are those of a row of meta.variables."""
-
-    name: str
-    breaks: Sequence[float]
-    role: str = "scale"
-    last_band_end: float | None = None
-    unexposed_apart: bool = False
-    reach: float | None = None
-    clock: Clock = DECIMAL
-    is_time: bool = False
-
-    def end(self, lower: float) -> float | None:
-        """Where the band that starts at `lower` ends, or None when it is open."""
-        position = bisect_right(self.breaks, lower)
-        return self.breaks[position] if position < len(self.breaks) else self.last_band_end
-
-    def label(self, lower: float | None) -> str:
-        """50-59, 85+ and <40 for ages and years; 1 to <5 for doses and durations, which are not whole."""
-        if lower is None or math.isnan(lower):
-            return "missing"
-        end = self.end(lower)
-        end = self.reach if end is None or (self.reach is not None and lower < self.reach < end) else end
-        if lower == -math.inf and self.unexposed_apart:
-            return "unexposed"
-        if self._is_dated():
-            return _dated_band(self._date(lower), None if end is None else self._date(end))
-        named = length_in_words if self._has_units() else plain
-        if lower == -math.inf:
-            return "all" if end is None else f"<{named(end)}"
-        start = "0" if lower == 0 else named(lower)
-        start = f">{start}" if self.unexposed_apart and lower == 0 and not self.is_time else start
-        if end is None or end == math.inf:
-            return start if start.startswith(">") else f"{start}+"
-        if self._counts_whole_years():
-            return start if end - lower == 1 else f"{start}-{plain(end - 1)}"
-        return f"{start} to <{named(end)}"
-
-    def is_duration(self) -> bool:
-        return self.role == "scale" and self.name not in COUNTED_IN_WHOLE_YEARS and not self._has_units()
-
-    def _has_units(self) -> bool:
-        """Whether a break was written in days or months, and would be an odd number of years."""
-        odd = [at for at in self.breaks if math.isfinite(at) and round(at, 6) != at]
-        return bool(odd) and self.name not in ON_THE_CALENDAR and all(whole_days(at) or whole_months(at) for at in odd)
-
-    def _date(self, year: float) -> date | None:
-        return (CALENDAR if year % 1 == 0 else self.clock).date_at(year) if math.isfinite(year) else None
-
-    def _is_dated(self) -> bool:
-        """Whether its breaks are dates, and not all of them 1 January."""
-        edges = [at for at in (*self.breaks, self.reach) if at is not None and math.isfinite(at)]
-        return self.name in ON_THE_CALENDAR and any(at % 1 for at in edges) and all(map(self._date, edges))
-
-    def _counts_whole_years(self) -> bool:
-        calendar = self.name in COUNTED_IN_WHOLE_YEARS
-        edges = [*self.breaks, self.last_band_end or 0, self.reach or 0]
-        return calendar and all(edge == -math.inf or (edge >= 0 and edge % 1 == 0) for edge in edges)
-
-
-def _dated_band(first: date | None, end: date | None) -> str:
-    """2020-03, 2020-Q1, 2020-2024 or 2020-03-16 to 2020-04-30. `end` is the day after the last."""
-    known = [day for day in (first, end) if day]
-    width = 10 if any(day.day > 1 for day in known) else 7
-    if first is None or end is None:
-        return f"<{end.isoformat()[:width]}" if end else f"{first.isoformat()[:width]}+" if first else "all"
-    last = end - timedelta(days=1)
-    if width == 7 and first.month == end.month == 1:
-        return str(first.year) if first.year == last.year else f"{first.year}-{last.year}"
-    if width == 7 and first.month % 3 == 1 and (last.year, last.month) == (first.year, first.month + 2):
-        return f"{first.year}-Q{last.month // 3}"
-    return " to ".join(dict.fromkeys(day.isoformat()[:width] for day in (first, last)))
 
 
 def estimate(value: Number, low: Number, high: Number, *, is_ratio: bool = False) -> tuple[str, str]:

@@ -1,13 +1,13 @@
 """A methods section, written from the study file that the database holds and each analysis's own account."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from lexisflow.core.errors import in_words, listing
 from lexisflow.report import formatting
 from lexisflow.report.published import Published
+from lexisflow.report.stored_study import study_keys
 from lexisflow.report.words import Words, capital, spaced
 
 SCALES = {"period": "calendar period", "followup": "time since entry"}
@@ -30,7 +30,7 @@ Keys = Mapping[str, Any]
 
 def methods(published: Published) -> list[str]:
     """Paragraphs: the data, the analyses, and the software."""
-    study = tomllib.loads(published.run["study_file"].removeprefix("\ufeff"))
+    study = study_keys(published.run)
     data = [*_design(study, published), *_outcomes(study, published), *_exposures(study, published), *_reference(study)]
     # Analyses of one kind often differ only in their first sentence, and then share the rest.
     openings: dict[tuple[str, ...], list[str]] = {}

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
-from lexisflow.core.clock import Clock
+from lexisflow.core.bands import Bands
 from lexisflow.core.declared import Table as Declaration
 from lexisflow.core.declared import table_from
 from lexisflow.engines.database import Database
 from lexisflow.engines.quoting import identifier, literal
 from lexisflow.report import fixed_tables
-from lexisflow.report.formatting import Bands
+from lexisflow.report.stored_study import stored_bands
 
 SCHEMAS = ("results", "models", "audit", "meta")
 
@@ -158,20 +158,7 @@ class Published:
 
     @cached_property
     def bands(self) -> dict[str, Bands]:
-        return {
-            name: Bands(
-                name,
-                row["breaks"] or (),
-                row["role"],
-                row["last_band_end"],
-                row["unexposed_apart"],
-                row.get("reach"),
-                Clock(calendar=self.run.get("time") == "calendar"),
-                is_time=bool(row.get("is_time")),
-            )
-            for name, row in self.variables.items()
-            if row["banded"]
-        }
+        return stored_bands(self.run, self.variables.values())
 
     @cached_property
     def analyses(self) -> list[Analysis]:
@@ -199,12 +186,7 @@ class Published:
         if self.run["format_version"] == 1:
             from lexisflow.report import format_1
 
-            found: dict[str, Declaration] = {}
-            for row in self.rows("meta.analyses"):
-                tables = {name: self._columns[name] for name in row["tables"]}
-                settings = json.loads(row["settings"])
-                found |= format_1.declarations(self.run, self.variables.values(), row["name"], settings, tables)
-            return found
+            return format_1.declarations(self.run, self.variables, self.rows("meta.analyses"), self._columns)
         stored = {row["name"]: json.loads(row["declaration"]) for row in self.rows("meta.tables")}
         for name, table in stored.items():
             table["columns"] = {key: {"role": "other", "meaning": c.comment} for key, c in self._columns[name].items()}

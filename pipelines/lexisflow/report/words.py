@@ -79,10 +79,7 @@ class Words:
         return capital(self.variable(name)) + " (years)" * in_years
 
     def level(self, variable: str, value: object) -> str:
-        bands = self.published.bands.get(variable)
-        if bands and (value is None or isinstance(value, int | float)):
-            return bands.label(value)
-        return formatting.level(value)
+        return formatting.level(value, self.published.bands.get(variable))
 
     def named_from_text(self, variable: str, text: str) -> str:
         """Terms and baselines give a band as the text of its lower bound."""

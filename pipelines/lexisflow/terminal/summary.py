@@ -8,6 +8,7 @@ from lexisflow.core.errors import counted
 from lexisflow.core.tables import PERSON_TIME
 from lexisflow.publishing.reading import DATABASE, REPORT, open_published
 from lexisflow.report.fixed_tables import FLOW, TOTALS
+from lexisflow.report.flow import row_unit
 from lexisflow.report.published import Analysis, Published
 from lexisflow.terminal.tables import print_rows
 from lexisflow.terminal.text import shown
@@ -57,14 +58,15 @@ def _show_flow(console: Console, published: Published) -> None:
         return
     _heading(console, "audit.flow", "What was read, what each rule removed, and what was kept.")
     outcomes = list(dict.fromkeys(row["outcome"] for row in rows))
+    names = {"spells": f"{row_unit(published)}s"}
     if len(rows) <= _MOST_FLOW_ROWS:
-        print_rows(console, published, table, rows)
+        print_rows(console, published, table, rows, names)
         return
     chosen = set(outcomes[:_MOST_OUTCOMES_IN_FLOW])
     for row in rows:
         if not any(other["step"] == row["step"] and other["outcome"] in chosen for other in rows):
             chosen.add(row["outcome"])
-    print_rows(console, published, table, [row for row in rows if row["outcome"] in chosen])
+    print_rows(console, published, table, [row for row in rows if row["outcome"] in chosen], names)
     if others := len(outcomes) - len(chosen):
         _pointer(console, f"{counted(others, 'more outcome')} in audit.flow.")
 

@@ -1,6 +1,5 @@
 """A published table as people read it in a terminal."""
 
-import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -9,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from lexisflow.core import declared
+from lexisflow.core.bands import plain, with_bands_named
 from lexisflow.report import formatting
 from lexisflow.report.published import Published, Row
 from lexisflow.report.result import summed_over
@@ -17,15 +17,14 @@ from lexisflow.terminal.text import shown
 
 _HEADINGS = {"p_value": "p", "std_error": "SE"}
 _NUMBERS = {
-    "position": formatting.plain,
-    "baseline": formatting.plain,
+    "position": plain,
+    "baseline": plain,
     "p_value": formatting.p_value,
     "amount": formatting.amount,
     "count": formatting.count,
 }
 _WIDEST_TEXT = 48
 _TIMES = ("time", "time_from")
-_BAND = re.compile(r"(\w+)=(-inf|-?\d+(?:\.\d+)?)")
 
 
 def cell_text(published: Published, table: declared.Table, row: Row, name: str) -> str:
@@ -36,14 +35,12 @@ def cell_text(published: Published, table: declared.Table, row: Row, name: str) 
         return label
     if variable in summed_over(table, row):
         return ALL
-    if variable in published.bands and (value is None or isinstance(value, float)):
-        return published.bands[variable].label(value)
     if variable:
-        return formatting.level(value)
+        return formatting.level(value, published.bands.get(variable))
     if value is None:
         return formatting.BLANK
     if isinstance(value, str) and role in ("term", "baseline"):
-        value = _with_bands_named(published, value)
+        value = with_bands_named(value, published.bands)
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         return " ".join(formatting.level(value).split())
     if role == "position" and name in _TIMES:
@@ -52,20 +49,14 @@ def cell_text(published: Published, table: declared.Table, row: Row, name: str) 
     return _NUMBERS.get(role, formatting.count if whole else formatting.number)(value)
 
 
-def _with_bands_named(published: Published, text: str) -> str:
-    """Where breaks were dates or lengths, a lower bound reads as since=0.08333333333333333."""
-
-    def named(found: re.Match[str]) -> str:
-        bands = published.bands.get(found[1])
-        if bands and any(round(at, 6) != at for at in bands.breaks):
-            return f"{found[1]}={bands.label(float(found[2]))}"
-        return found[0]
-
-    return _BAND.sub(named, text)
-
-
-def print_rows(console: Console, published: Published, table: declared.Table, rows: Sequence[Row]) -> None:
-    """Each interval takes one column."""
+def print_rows(
+    console: Console,
+    published: Published,
+    table: declared.Table,
+    rows: Sequence[Row],
+    names: Mapping[str, str] | None = None,
+) -> None:
+    """Each interval takes one column. `names` are headings to use in place of the columns' own."""
     columns: dict[str, list[str]] = {}
     headings = {}
     level = formatting.confidence_level(published.run["confidence"])
@@ -85,15 +76,16 @@ def print_rows(console: Console, published: Published, table: declared.Table, ro
     if notes:
         columns[note] = [f"({notes.index(row[note]) + 1})" if row[note] else "" for row in rows]
         headings[note] = note
-    left_out = _narrow(table, columns, headings, console.width)
+    headings |= names or {}
+    widths = {name: min(max(map(len, [headings[name], *cells])), _WIDEST_TEXT) + 2 for name, cells in columns.items()}
+    left_out = _narrow(table, widths, console.width)
     numeric = {name for name in columns if any(isinstance(row[name], int | float | Decimal) for row in rows)}
     right = numeric - set(table.having("variable", "baseline"))
-    print_columns(
-        console,
-        [headings[name] for name in columns],
-        list(zip(*columns.values(), strict=True)),
-        right=[name in right for name in columns],
-    )
+    for number, part in enumerate(_parts(table, widths, console.width)):
+        if number:
+            console.print()
+        cells = list(zip(*(columns[name] for name in part), strict=True))
+        print_columns(console, [headings[name] for name in part], cells, right=[name in right for name in part])
     for number, text in enumerate(notes, start=1):
         console.print(shown(f"  ({number}) {text}", "dim"))
     if left_out:
@@ -112,18 +104,31 @@ def print_columns(
     console.print(table)
 
 
-def _narrow(table: declared.Table, columns: dict[str, list[str]], headings: Mapping[str, str], width: int) -> list[str]:
-    def needed() -> int:
-        widths = (max(map(len, [headings[name], *cells])) for name, cells in columns.items())
-        return sum(min(each, _WIDEST_TEXT) + 2 for each in widths)
+def _narrow(table: declared.Table, widths: dict[str, int], room: int) -> list[str]:
+    """Takes the columns that matter least out of `widths` while they do not fit, and names them."""
 
     def marked(how: str) -> list[str]:
         return [name for name, column in reversed(list(table.columns.items())) if column.shown == how]
 
     left_out = []
     for name in (*table.having("std_error"), *marked("working"), *table.having("baseline"), *marked("spare")):
-        if name in columns and needed() > width:
+        if name in widths and sum(widths.values()) > room:
             for each in (name, *(table.limits(name) or ())):
-                columns.pop(each, None)
+                widths.pop(each, None)
             left_out.append(name)
     return left_out
+
+
+def _parts(table: declared.Table, widths: Mapping[str, int], room: int) -> list[list[str]]:
+    """A table that is still too wide goes on below, with its keys again. An interval stays beside its estimate."""
+    keys = [name for name in widths if name in table.keys]
+    room -= sum(widths[name] for name in keys)
+    together: dict[str, list[str]] = {}
+    for name in (name for name in widths if name not in keys):
+        together.setdefault(table.columns[name].of or name, []).append(name)
+    parts: list[list[str]] = [[]]
+    for names in together.values():
+        if parts[-1] and sum(widths[name] for name in (*parts[-1], *names)) > room:
+            parts.append([])
+        parts[-1] += names
+    return [[name for name in widths if name in keys or name in part] for part in parts]

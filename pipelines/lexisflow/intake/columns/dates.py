@@ -7,6 +7,7 @@ from lexisflow.intake import date_forms as forms
 from lexisflow.intake.columns.cells import Cells, settle_with
 from lexisflow.intake.columns.column import Column
 from lexisflow.intake.date_forms import DAY_COUNTS, Form
+from lexisflow.intake.loaded import NO_DAY, NO_MONTH
 from lexisflow.intake.months import MONTH_NUMBERS
 from lexisflow.intake.source import for_column
 
@@ -197,5 +198,5 @@ def _account_for_partial(cells: Cells, table: str) -> None:
             'Add partial_dates = "mid_month" to the source to place them on the 15th.',
             table,
         )
-    column.note("dates with no day, placed at mid-month", cells.count("missing_part = 'day'", table))
-    column.note("dates with no month, placed at mid-year", cells.count("missing_part = 'month'", table))
+    column.note(NO_DAY, cells.count("missing_part = 'day'", table))
+    column.note(NO_MONTH, cells.count("missing_part = 'month'", table))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from lexisflow.core.bands import plain
 from lexisflow.report import formatting
 from lexisflow.report.plots.axes import Axis, drawable, linear_axis, log_axis
 
@@ -102,7 +103,7 @@ def chart(
         y = linear_axis(span, 6, percent, tight=max(span) > 1) if share else linear_axis(span, 5)
     xs = [point.x for point in drawn]
     pad = (max(xs) - min(xs)) * 0.03 if style == "points" else 0
-    x = linear_axis([min(xs) - pad, max(xs) + pad], 7, formatting.plain, tight=True)
+    x = linear_axis([min(xs) - pad, max(xs) + pad], 7, plain, tight=True)
     lines = [
         _line(label, number, points, style, x, y, with_bands) for number, (label, points) in enumerate(series.items())
     ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
-from lexisflow.report import formatting
+from lexisflow.core.bands import plain
 from lexisflow.report.plots.axes import linear_axis
 from lexisflow.report.plots.lines import COLOURS, percent
 from lexisflow.report.plots.surface import Surface
@@ -21,7 +21,7 @@ _HEAD, _APART = 8, 5
 
 def stacked(times: Sequence[float], layers: Mapping[str, Sequence[float]], titles: tuple[str, str]) -> Surface:
     """Each layer has a share at each of the times. The first lies at the bottom."""
-    x, y = linear_axis(times, 7, formatting.plain, tight=True), linear_axis([0, 1], 5, percent)
+    x, y = linear_axis(times, 7, plain, tight=True), linear_axis([0, 1], 5, percent)
     heights = zip(*(accumulate(shares, initial=0.0) for shares in zip(*layers.values(), strict=True)), strict=True)
     edges = [[f"{x.at(t):g},{100 - y.at(h):.4g}" for t, h in zip(times, edge, strict=True)] for edge in heights]
     paths = [

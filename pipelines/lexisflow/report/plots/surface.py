@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from lexisflow.report import formatting
+from lexisflow.core.bands import plain
 from lexisflow.report.plots.axes import Axis, linear_axis, log_axis
 
 # Lightness falls steadily, so the order survives a mono printer.
@@ -52,8 +52,8 @@ def surface(tiles: Sequence[Tile], legend_title: str, *, log: bool = True) -> Su
     labels = [f"<{texts[0]}", *(f"{low} to <{high}" for low, high in pairwise(texts))]
     labels.append(f"{texts[-1]}+")
     shades = [SHADES[round(at * (len(SHADES) - 1) / len(cuts))] for at in range(len(labels))]
-    x = linear_axis({edge for tile in tiles for edge in tile.period}, 5, formatting.plain, tight=True)
-    y = linear_axis({edge for tile in tiles for edge in tile.age}, 7, formatting.plain, tight=True)
+    x = linear_axis({edge for tile in tiles for edge in tile.period}, 5, plain, tight=True)
+    y = linear_axis({edge for tile in tiles for edge in tile.age}, 7, plain, tight=True)
     across = {span: (x.at(span[0]), x.at(span[1])) for span in {tile.period for tile in tiles}}
     down = {span: (100 - y.at(span[0]), 100 - y.at(span[1])) for span in {tile.age for tile in tiles}}
     paths = defaultdict(list)
