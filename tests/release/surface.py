@@ -1,7 +1,6 @@
 """Lists every public name. `python -m tests.release.surface` adds new ones to surface.txt."""
 
 import inspect
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -11,10 +10,9 @@ import duckdb
 import epi_udfs
 import lexisflow
 from lexisflow.commands.main import cli
-from lexisflow.demo.registry import write_demo
 from lexisflow.study.schema import study_schema
+from tests.release.formats import HERE, STUDIES, published
 
-HERE = Path(__file__).parent
 PROMISED = HERE / "surface.txt"
 
 
@@ -40,8 +38,9 @@ def study_keys():
         for key, inner in node.get("properties", {}).items():
             place = f"{path}.{key}".lstrip(".")
             yield f"key {place}"
-            # Every source takes the same keys, so they are listed once.
-            yield from walk(inner, "SOURCE" if key == "source" else place)
+            # Every source takes the same keys, and so does one that is joined to it, so they are listed once.
+            if place != "SOURCE.join":
+                yield from walk(inner, "SOURCE" if key == "source" else place)
         for inner in (*node.get("anyOf", ()), *node.get("oneOf", ())):
             yield from walk(inner, path)
         if isinstance(node.get("additionalProperties"), dict):
@@ -71,17 +70,13 @@ def sql_functions():
     return [f"function {name}({', '.join(parameters)})" for name, parameters in added if name[0] != "_"]
 
 
-def published(folder, design):
-    write_demo(folder, people=1500)
-    return lexisflow.run(shutil.copy(HERE / f"{design}.toml", folder), folder / design, quiet=True)
-
-
 def columns(results):
     return [f"column {name}.{column}" for name, table in results.items() for column in table]
 
 
-def surface(folder):
-    tables = [line for design in ("cohort", "records") for line in columns(published(folder, design))]
+def surface(databases):
+    """`databases` are today's results of STUDIES."""
+    tables = [line for path in databases for line in columns(lexisflow.read(path))]
     return {*commands(), *study_keys(), *python_names(), *sql_functions(), *tables}
 
 
@@ -91,4 +86,5 @@ def promised():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        PROMISED.write_text("\n".join(sorted(promised() | surface(Path(scratch)))) + "\n")
+        now = surface(published(Path(scratch), name) for name in STUDIES)
+    PROMISED.write_text("\n".join(sorted(promised() | now)) + "\n")

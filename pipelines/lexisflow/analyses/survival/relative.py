@@ -181,7 +181,8 @@ def _breaks(axis: Axis, times: np.ndarray, step: float, last: int, curves: int) 
     if count > limits.MOST_BREAKS or (count + len(times)) * curves > limits.MOST_CURVE_ROWS:
         cause = f"{count:,} intervals for each of {curves:,} curves are too many"
         raise StudyError(Problem(cause, "Use a wider step, earlier times or fewer groups.", place="step"))
-    wanted, steps = np.union1d([0], times), np.arange(count) * step
+    # By way of ticks, so that five steps of 1/12 are published as 5/12 and not as its neighbour.
+    wanted, steps = np.union1d([0], times), np.round(np.arange(count) * step * YEAR) / YEAR
     # A step such as 0.0833 lands just beside a whole year, and a sliver gives a wild hazard.
     edges = np.append(wanted, np.inf)
     after = np.searchsorted(edges, steps, "right")
