@@ -37,7 +37,7 @@ def from_text(column: Column) -> Column:
         return _booleans(cells)
     if column.name in use.numbers:
         return parse_numbers(cells)
-    if column.name in use.bands:
+    if column.name in use.bands and cells.kinds != {"date"}:
         return parse_numbers(cells) if cells.kinds <= {*NUMBERS, "padded"} else as_levels(cells)
     return _inferred(cells)
 
