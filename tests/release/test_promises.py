@@ -15,7 +15,7 @@ from lexisflow.report.published import Published
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE
 from tests.release.formats import FORMATS, STUDIES, fixture_of, published
 from tests.release.surface import promised, surface
-from tests.report.publishing import Handed
+from tests.report.publishing import Handed, publish_study
 from tests.studies import write_study
 
 
@@ -91,6 +91,22 @@ def test_tables_of_format_1_are_declared_as_they_would_be_today(stored, today):
         old, new = Published(old_db), Published(new_db)
         for name in (name for analysis in old.analyses for name in analysis.tables):
             assert replace(old.declared(name), columns={}) == replace(new.declared(name), columns={}), name
+
+
+def test_format_1_of_a_regrouped_table_is_declared_with_the_ages_that_it_had(tmp_path):
+    study = """grouped = { source = "table.csv", age = "age", person_years = "years" }
+        outcomes.death = "deaths"
+        scales.age.breaks = [40, 60]
+        analyses.adjusted = { kind = "direct_standardization", standard = "world", cumulative_to = 80 }"""
+    handed = publish_study(tmp_path, study, table="age,years,deaths\n40-59,900,20\n60-69,800,30\n70-79,700,40\n")
+
+    def cells():
+        with open_published(handed.database) as db:
+            return Published(db).declared("results.adjusted_cumulative").cells
+
+    stored_cells = cells()
+    handed.alter("update meta.run set format_version = 1; drop table meta.tables; drop table meta.columns")
+    assert cells() == stored_cells is not None
 
 
 def test_results_in_hand_outlive_the_next_run(tmp_path):

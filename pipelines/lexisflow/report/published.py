@@ -186,7 +186,7 @@ class Published:
         if self.run["format_version"] == 1:
             from lexisflow.report import format_1
 
-            return format_1.declarations(self.run, self.variables, self.rows("meta.analyses"), self._columns)
+            return format_1.declarations(self.rows, self._columns)
         stored = {row["name"]: json.loads(row["declaration"]) for row in self.rows("meta.tables")}
         for name, table in stored.items():
             table["columns"] = {key: {"role": "other", "meaning": c.comment} for key, c in self._columns[name].items()}
