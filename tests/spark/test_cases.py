@@ -21,7 +21,7 @@ change = { kind = "trend", standard = "world" }
 """
 
 
-@pytest.mark.parametrize("form", ["birth", "counted"])
+@pytest.mark.parametrize(("form", "size"), [("birth", "large"), ("counted", "small")])
 def test_cases_give_identical_tables(tmp_path, spark, on_spark, form):
     cases = make_cases()
     cases["born"] = (cases["diagnosed"] - pd.to_timedelta(cases["age"].astype(int) * 365, unit="D")).mask(

@@ -33,6 +33,7 @@ def test_invalid_rows_of_parquet_on_the_cluster_are_named(tmp_path, spark, on_sp
         run_file(write_study(tmp_path, study), tmp_path / "private", on_spark)
 
 
+@pytest.mark.parametrize("size", ["large"])
 def test_sums_of_ticks_do_not_overflow_and_large_tables_go_up_whole(tmp_path, on_spark, monkeypatch):
     monkeypatch.setattr(spark_engine, "_ROWS_IN_AN_UPLOAD", 2)
     for is_local in (True, False):

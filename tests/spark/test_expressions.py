@@ -40,6 +40,7 @@ def evaluator(folder, make_engine, expressions):
     return db, engine, splicer.select(None, **values).order_by("k")
 
 
+@pytest.mark.parametrize("size", ["small", "large"])
 def test_the_same_values(tmp_path, on_spark):
     expressions = [text.strip() for line in SAME.strip().splitlines() for text in line.split(";")]
     db, engine, query = evaluator(tmp_path, on_spark, expressions)

@@ -14,11 +14,11 @@ def published(finished):
 
 
 @pytest.mark.parametrize(
-    ("seed", "times", "features"),
+    ("seed", "times", "features", "size"),
     [
-        (0, "calendar over 1900", FEATURES),
-        (1, "decimal years", FEATURES[::2]),
-        (2, "dates as decimal years", FEATURES[1::2]),
+        (0, "calendar over 1900", FEATURES, "large"),
+        (1, "decimal years", FEATURES[::2], "small"),
+        (2, "dates as decimal years", FEATURES[1::2], "small"),
     ],
 )
 def test_the_property_cohorts_give_identical_tables(tmp_path, on_spark, seed, times, features):

@@ -1,10 +1,8 @@
 """Runs the person-level models on Spark. Small tables go up when a query needs them, and cells come back."""
 
-import os
 import shutil
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +15,7 @@ from lexisflow.engines.engine import Sql, Storage
 from lexisflow.engines.models import inputs_of
 from lexisflow.engines.quoting import identifier, literal, table_sql
 from lexisflow.engines.spark_dialect import to_spark, view_name
+from lexisflow.engines.spark_session import in_one_task, open_session
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,14 +23,10 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _ROWS_IN_AN_UPLOAD = 200_000
-_SQL_SETTINGS = {
-    "spark.sql.session.timeZone": "UTC",
-    # An overflow or a bad cast must be an error, never a NULL.
-    "spark.sql.ansi.enabled": "true",
-    # Spark would otherwise expand ${...} inside users' text.
-    "spark.sql.variable.substitute": "false",
-    "spark.sql.caseSensitive": "false",
-}
+# While no table on Spark is longer, a study is small: its time goes on plans and jobs, and not on rows.
+_FEW_ROWS = 20_000
+# With no longer source, a run is over before Java has warmed up. This counts tables of rates, which never go to Spark.
+_ROWS_OF_A_BRIEF_RUN = 200_000
 
 
 class SparkEngine:
@@ -41,78 +36,36 @@ class SparkEngine:
         self._is_local = master.startswith("local")
         self._views: set[str] = set()
         self._stops_session = False
+        self._is_small = True
+        self._is_brief = False
 
     @cached_property
     def session(self) -> "SparkSession":
-        try:
-            from pyspark.sql import SparkSession
-        except ImportError:
-            raise RunError('Spark needs the extra lexisflow[spark].\n  In a checkout: pip install ".[spark]"') from None
-        # It prints each failed query's error, which may quote a person's data.
-        from pyspark.logger import PySparkLogger
-
-        PySparkLogger.getLogger("SQLQueryContextLogger").disabled = True
-        # Only Arrow tables cross to Spark, so the pandas version that it warns about does not matter.
-        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._scratch.mkdir(mode=0o700, parents=True)
-        builder = SparkSession.builder
-        # A notebook's own session is borrowed as it is, and left running. It may be a cluster's.
-        self._stops_session = SparkSession.getActiveSession() is None
-        if not self._stops_session:
-            self._is_local = False
-        elif self._master.startswith("sc://"):
-            builder = builder.appName("lexisflow").remote(self._master)
-        elif not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-            raise RunError("Spark needs Java 17 or later.\n  Install it, or set JAVA_HOME.")
-        else:
-            builder = builder.appName("lexisflow").master(self._master).config(map=self._start_up_settings())
-        try:
-            session = builder.getOrCreate()
-            for key, value in _SQL_SETTINGS.items():
-                session.conf.set(key, value)
-        except Exception as error:
-            reason = next((line for line in str(error).splitlines() if line.startswith(": ")), str(error))
-            raise RunError(
-                f"Spark did not start: {reason.strip(': ').splitlines()[0]}\n  Check the master's address."
-            ) from None
+        session, self._stops_session = open_session(self._master, self._scratch, is_brief=self._is_brief)
+        self._is_local &= self._stops_session
         return session
 
-    def _start_up_settings(self) -> dict[str, Any]:
-        settings = {"spark.ui.showConsoleProgress": "false", "spark.log.level": "OFF"}
-        if self._is_local:
-            os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-            settings |= {
-                "spark.driver.bindAddress": "127.0.0.1",
-                "spark.driver.host": "127.0.0.1",
-                "spark.ui.enabled": "false",
-                "spark.local.dir": str(self._scratch),
-                "spark.sql.warehouse.dir": str(self._scratch / "warehouse"),
-                "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
-            }
-        return settings
-
     def build(self, name: str, query: Sql, storage: Storage) -> None:
-        self._record(query, f"On Spark, kept as {name}.")
+        remark = f"On Spark, kept as {name}."
         if storage == "cells":
-            self._keep_locally(name, self._collect(query))
+            self._keep_locally(name, self._collect(query, remark))
             return
-        with _explaining_failures():
-            rows = self._plan(query)
-            self.offer(name, rows if storage == "view" else rows.localCheckpoint())
+        with self._planned(query, remark) as rows:
+            self._register(name, rows if storage == "view" else self._stored(rows))
 
     def rows(self, query: Sql) -> list[tuple[Any, ...]]:
-        self._record(query, "On Spark.")
         return self.db.connection.from_arrow(self._collect(query)).fetchall()
 
     def frame(self, query: Sql) -> "pd.DataFrame":
-        self._record(query, "On Spark.")
         # By way of DuckDB, so that both engines give the same dtypes.
         return self.db.connection.from_arrow(self._collect(query)).df()
 
     def offer(self, name: str, rows: "DataFrame") -> None:
-        rows.createOrReplaceTempView(view_name(name))
-        self._views.add(name)
+        """A table of the cluster's own, which is taken to be large."""
+        self._is_small = False
+        self._register(name, rows)
 
     def drop(self, name: str) -> None:
         if name in self._views:
@@ -129,20 +82,47 @@ class SparkEngine:
                     self.session.catalog.dropTempView(view_name(name))
             shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _record(self, query: Sql, remark: str) -> None:
-        with _explaining_failures():
-            self.db.recorder.record(query, lambda shown: to_spark(tree := _tree(shown), inputs_of(tree)), remark)
+    def _register(self, name: str, rows: "DataFrame") -> None:
+        rows.createOrReplaceTempView(view_name(name))
+        self._views.add(name)
 
-    def _plan(self, query: Sql) -> "DataFrame":
-        tree = _tree(query)
-        inputs = inputs_of(tree)
-        for name in set(inputs) - self._views:
-            self.offer(name, self._uploaded(name))
-        return self.session.sql(to_spark(tree, inputs))
-
-    def _collect(self, query: Sql) -> "pa.Table":
+    @contextmanager
+    def _planned(self, query: Sql, remark: str) -> Iterator["DataFrame"]:
+        """The query's rows, to be stored or collected inside the block."""
         with _explaining_failures():
-            return self._plan(query).toArrow()
+            statement = self.db.recorder.record(query, _translated, remark)
+            # By the first statement every source has been read, and one on a cluster has opened the session.
+            if "session" not in vars(self):
+                self._is_brief = self._sources_are_short()
+            for name in sorted(set(inputs_of(_tree(query))) - self._views):
+                self._register(name, self._uploaded(name))
+            with in_one_task(self.session) if self._is_small else nullcontext():
+                yield self.session.sql(statement)
+
+    def _collect(self, query: Sql, remark: str = "On Spark.") -> "pa.Table":
+        with self._planned(query, remark) as rows:
+            return rows.toArrow()
+
+    def _sources_are_short(self) -> bool:
+        listed = """select table_name from information_schema.tables
+            where table_catalog = current_database() and table_schema = 'sources'"""
+        return not any(
+            self.db.value(f"select exists (from sources.{identifier(name)} offset {_ROWS_OF_A_BRIEF_RUN})")
+            for (name,) in self.db.execute(listed).fetchall()
+        )
+
+    def _stored(self, rows: "DataFrame") -> "DataFrame":
+        # The job that counts the rows also stores them.
+        kept = (rows.coalesce(1) if self._is_small else rows).localCheckpoint(eager=False)
+        return self._sized(kept, kept.count())
+
+    def _sized(self, rows: "DataFrame", count: int) -> "DataFrame":
+        """The same rows, in the form from which the optimiser can make the most of their number."""
+        if count == 0:
+            # It then drops every join to them, and every branch that starts from them.
+            return rows.limit(0)
+        self._is_small &= count <= _FEW_ROWS
+        return rows.coalesce(1) if self._is_small else rows
 
     def _keep_locally(self, name: str, cells: "pa.Table") -> None:
         self.db.put(name, cells)
@@ -177,7 +157,12 @@ class SparkEngine:
             rows = reduce(lambda one, other: one.union(other), parts)
         else:
             rows = session.createDataFrame(self.db.connection.sql(query).to_arrow_table())
-        return rows.withColumns({column: lit(None) for column in untyped}) if untyped else rows
+        return self._sized(rows.withColumns({column: lit(None) for column in untyped}) if untyped else rows, count)
+
+
+def _translated(query: Sql) -> str:
+    tree = _tree(query)
+    return to_spark(tree, inputs_of(tree))
 
 
 def _tree(query: Sql) -> sqlglot.exp.Expr:

@@ -3,14 +3,14 @@
 import pandas as pd
 import pytest
 
-from lexisflow.engines.spark import SparkEngine
 from tests.studies import run_file, write_study
 from tests.survival.cohorts import DOSED, jobs_of, model, synthetic
 
 pytestmark = pytest.mark.system
 
 
-def test_spark_counts_the_same_risk_sets_and_draws_the_same_samples(tmp_path):
+@pytest.mark.parametrize("size", ["large"])
+def test_spark_counts_the_same_risk_sets_and_draws_the_same_samples(tmp_path, on_spark):
     people = synthetic(300)
     people.loc[::40, "arm"] = None
     analyses = 'km = { kind = "kaplan_meier", outcomes = "relapse", by = "arm", scale = "age" }\n'
@@ -21,8 +21,7 @@ def test_spark_counts_the_same_risk_sets_and_draws_the_same_samples(tmp_path):
     health = '[exposures.health]\nkind = "state"\ninitial = "well"\nchanges = { ill = "1951 + site" }\n'
     study = write_study(tmp_path, f"{DOSED}{health}[analyses]\n{analyses}", people=people, jobs=jobs_of(people))
     local = run_file(study, tmp_path / "duckdb")
-    spark = run_file(study, tmp_path / "spark", lambda db, folder: SparkEngine(db, "local[2]", folder))
-    spark.workspace.engine.close()
+    spark = run_file(study, tmp_path / "spark", on_spark)
     assert spark.warnings == local.warnings
     for name in (
         "km",
