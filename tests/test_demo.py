@@ -6,6 +6,7 @@ from lexisflow.demo.registry import SMOKING_RATE_RATIO, write_demo
 from tests.studies import run_file
 
 
+@pytest.mark.slow
 def test_the_pipeline_recovers_the_true_rate_ratios(tmp_path):
     # Large enough that 4% is over three standard errors of each estimate.
     finished = run_file(write_demo(tmp_path, people=100_000, seed=7), tmp_path / "private")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,6 +10,7 @@ import psycopg
 import pytest
 
 from tests.intake.loading import PEOPLE, load, refusal
+from tests.ports import free_port
 
 pytestmark = pytest.mark.system
 PASSWORD = "only-for-this-test"
@@ -24,9 +24,7 @@ def server():
     binaries = Path(next(filter(None, found))).resolve().parent
     # PostgreSQL will not run as root.
     user = "postgres" if os.geteuid() == 0 else None
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with tempfile.TemporaryDirectory() as scratch:
 
         def run(program, *arguments):

@@ -90,12 +90,12 @@ def test_the_terminal_shows_exclusions_bands_and_levels_as_they_are(tmp_path, ca
 
 
 def test_diff_shows_inputs_study_and_estimates(registry, capsys):
-    registry.run()
+    registry.publish()
     assert exit_status(["diff", str(registry.out)]) == 0
     assert "No run earlier" in capsys.readouterr().out
     registry.extract(100, "1950.0,1995.0,2005.0,F,1", "1950.0,1995.0,2005.0,,0")
     registry.edit("overall =", "crude =")
-    registry.run()
+    registry.publish()
     capsys.readouterr()
     assert exit_status(["diff", str(registry.out)]) == 0
     output = squeezed(capsys.readouterr().out)

@@ -124,6 +124,7 @@ class Edited:
         return tables, {name: (made.published, made.warnings, made.sql) for name, made in built.items()}
 
 
+@pytest.mark.slow
 @settings(
     max_examples=int(os.environ.get("LEXISFLOW_EXAMPLES", 2)),
     derandomize=True,

@@ -19,7 +19,7 @@ from tests.operations.registry import COHORT, Registry
 @pytest.fixture(scope="module")
 def first_results(tmp_path_factory):
     registry = Registry(tmp_path_factory.mktemp("first") / "heart")
-    assert registry.run("--quiet") == 0
+    registry.publish()
     return registry.out
 
 
@@ -32,7 +32,7 @@ def due(registry, first_results):
 
 
 def recovers(registry, people=104):
-    assert registry.run("--quiet") == 0
+    registry.publish()
     assert registry.people() == people
     assert registry.report.is_file()
     assert not (registry.out / placing.STAGING).exists()
@@ -132,14 +132,25 @@ PUBLISHING = (
 )
 
 
+def cohort_with_a_model(folder):
+    registry = Registry(folder / "heart", COHORT + "[run]\nkeep_runs = 1\n")
+    registry.model("total", "select sum(observed) as deaths from results.by_sex")
+    return registry
+
+
+@pytest.fixture(scope="module")
+def first_cohort_results(tmp_path_factory):
+    recovers(registry := cohort_with_a_model(tmp_path_factory.mktemp("first")), 100)
+    return registry.out
+
+
 @pytest.mark.system
 @pytest.mark.parametrize(
     "step", ["sources.cohort", "spells", "results.person_time", "results.by_age", "models.total", None]
 )
-def test_a_kill_at_every_stage(tmp_path, step):
-    registry = Registry(tmp_path / "heart", COHORT + "[run]\nkeep_runs = 1\n")
-    registry.model("total", "select sum(observed) as deaths from results.by_sex")
-    recovers(registry, 100)
+def test_a_kill_at_every_stage(tmp_path, first_cohort_results, step):
+    registry = cohort_with_a_model(tmp_path)
+    shutil.copytree(first_cohort_results, registry.out)
     # When the step's table is built but not yet recorded, or else at each move that publishing makes.
     points, calls = (STEPS, [1]) if step else (PUBLISHING, range(1, 50))
     kills = 0
@@ -208,5 +219,6 @@ def test_a_long_query_shows_progress_and_stops_at_ctrl_c(due):
 
 def test_a_run_leaves_the_callers_signal_handling_as_it_was(due):
     before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    recovers(due)
+    assert due.run("--quiet") == 0
     assert signal.signal(signal.SIGTERM, before) == signal.SIG_DFL
+    assert due.people() == 104

@@ -41,7 +41,7 @@ def test_models_are_published_with_lineage_and_comments(registry, capsys):
     assert registry.run() == 2
     assert "total.sql" in capsys.readouterr().err
     registry.model("total", "select 50 as deaths")
-    assert registry.run() == 0
+    registry.publish()
     assert registry.rows("select share from models.shares") == [(0.5,), (0,)]
 
 

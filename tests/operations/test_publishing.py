@@ -75,7 +75,7 @@ def test_the_working_area_can_be_deleted_after_each_run_even_a_failed_one(regist
 
 
 def test_changing_an_analysis_reruns_only_that_and_a_removed_one_is_gone(registry, capsys):
-    registry.run()
+    registry.publish()
     registry.database.chmod(0o640)
     registry.edit('by = ["sex"] }', 'by = ["sex"], per = 100 }')
     capsys.readouterr()
@@ -86,7 +86,7 @@ def test_changing_an_analysis_reruns_only_that_and_a_removed_one_is_gone(registr
     assert registry.rows("select rate from results.by_sex") == [(5,), (0,)]
     assert stat.S_IMODE(registry.database.stat().st_mode) == 0o640
     registry.edit('overall = { kind = "rates" }', "")
-    assert registry.run() == 0
+    registry.publish()
     assert registry.rows("from duckdb_tables() where table_name = 'overall'") == []
 
 
@@ -95,8 +95,8 @@ def test_earlier_runs_are_kept_to_the_stated_number_and_reruns_do_not_count(regi
     (registry.out / "history" / "mine").mkdir(parents=True)
     for people in (100, 104, 108, 112):
         registry.extract(people)
-        assert registry.run() == 0
-    assert registry.run() == 0
+        registry.publish()
+    registry.publish()
     assert [registry.rows("select rows from meta.inputs", old) for old in registry.history()] == [
         [(104,)],
         [(108,)],
@@ -105,14 +105,14 @@ def test_earlier_runs_are_kept_to_the_stated_number_and_reruns_do_not_count(regi
 
 
 def test_an_implausible_extract_is_published_with_a_warning_that_a_rerun_does_not_clear(registry, capsys):
-    registry.run()
+    registry.publish()
     registry.extract(60)
     for _ in range(2):
         assert registry.run() == 0
         assert "rows of grouped fell by 40%, person-years of death fell by 40%" in capsys.readouterr().out
         assert registry.rows('select "check" from audit.checks where not passed') == [("plausible_change",)]
     registry.extract(64)
-    registry.run()
+    registry.publish()
     assert registry.rows("from audit.checks where not passed") == []
 
 
@@ -147,7 +147,7 @@ for _ in range(2):
 @pytest.mark.system
 @pytest.mark.parametrize("mode", ["read", "write"])
 def test_a_client_that_holds_the_database_open_blocks_nothing(registry, mode):
-    registry.run()
+    registry.publish()
     command = [sys.executable, "-c", HOLD, registry.database, mode]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as client:
         assert client.stdout.readline() == "100\n"

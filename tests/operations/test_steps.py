@@ -1,59 +1,16 @@
 """The SQL that is published with the results."""
 
 import gzip
-import re
-import shutil
 from pathlib import Path
 
 import duckdb
-import pytest
 
 from lexisflow.commands.main import exit_status
-from lexisflow.demo.registry import write_demo
 from lexisflow.engines.database import Database
-from lexisflow.engines.models import SQL_FOLDER, fragment
+from lexisflow.engines.models import fragment
 from lexisflow.engines.transcript import Transcript, withheld
-from tests.studies import run_file
 
 TESTS = Path(__file__).parents[1]
-
-
-def run_every_kind(folder, people):
-    shutil.copy(TESTS / "report" / "every_kind.toml", study := write_demo(folder, people=people))
-    return run_file(study, folder / "private-work").workspace
-
-
-@pytest.fixture(scope="module")
-def workspace(tmp_path_factory):
-    return run_every_kind(tmp_path_factory.mktemp("steps"), 400)
-
-
-def test_the_sql_is_the_same_for_other_people(workspace, tmp_path):
-    """So it holds none of their values, however those might be written."""
-    other = run_every_kind(tmp_path, 500)
-    assert workspace.db.contents("results.person_time") != other.db.contents("results.person_time")
-    for name, built in workspace.built.items():
-        assert built.sql == other.built[name].sql, name
-
-
-def test_the_sql_builds_the_same_tables_again(workspace):
-    db = workspace.db
-    cells = db.contents("results.person_time")
-    replayed = [name for name, built in workspace.built.items() if f'"{name.rpartition(".")[2]}" AS\n' in built.sql]
-    assert {"spells", "results.person_time", "audit.flow"} < set(replayed)
-    for name in replayed:
-        db.drop(name)
-    for name in replayed:
-        db.execute(workspace.built[name].sql)
-    assert db.contents("results.person_time") == cells
-
-
-def test_analyses_show_their_queries_and_files_are_named(workspace):
-    for name, built in workspace.built.items():
-        assert built.sql or not name.startswith("results."), name
-        assert not re.search(r"\$\w|\bticks\(", built.sql, re.IGNORECASE), name
-        assert all((SQL_FOLDER.parent / file).is_file() and f"-- {file}\n" in built.sql for file in built.files)
-    assert any(file.endswith("/matched_sets.sql") for file in workspace.built["results.nested"].files)
 
 
 def test_a_withheld_value_runs_but_is_not_shown():

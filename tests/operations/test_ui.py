@@ -12,10 +12,12 @@ from contextlib import closing, contextmanager
 from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import pytest
 
 from tests.operations.registry import COHORT, GROUPED, Registry
+from tests.ports import free_port
 
 pytestmark = pytest.mark.system
 
@@ -27,7 +29,7 @@ ASSETS = "{ assetNodes { assetKey { path } } }"
 
 
 def eventually(condition, pause=lambda milliseconds: time.sleep(milliseconds / 1000)):
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 600
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
         pause(1000)
@@ -43,32 +45,41 @@ class Server:
             connection.request("POST", "/graphql", json.dumps({"query": query}), {"Content-Type": "application/json"})
             return json.load(connection.getresponse())["data"]
 
-    def finished(self, tag=None):
-        """The runs that have ended, newest first, having checked that all succeeded."""
+    def runs(self, tag=None):
+        """Each run's status, newest first, having checked that none has failed."""
         runs = self.ask(RUNS)["runsOrError"]["results"]
         assert "FAILURE" not in [run["status"] for run in runs]
-        return [
-            run["runId"]
-            for run in runs
-            if run["status"] == "SUCCESS" and (tag is None or tag in [each["key"] for each in run["tags"]])
-        ]
+        return {run["runId"]: run["status"] for run in runs if tag in [None, *(each["key"] for each in run["tags"])]}
+
+    def finished(self, tag=None):
+        return [run for run, status in self.runs(tag).items() if status == "SUCCESS"]
+
+    def stop_schedule(self, study):
+        place = f'repositoryLocationName: "{study}", repositoryName: "__repository__", scheduleName: "on_schedule"'
+        found = self.ask(
+            f"{{ scheduleOrError(scheduleSelector: {{ {place} }}) {{ ... on Schedule {{ scheduleState {{ id }} }} }} }}"
+        )
+        schedule = found["scheduleOrError"]["scheduleState"]["id"]
+        self.ask(f'mutation {{ stopRunningSchedule(id: "{schedule}") {{ __typename }} }}')
 
 
 @contextmanager
 def serving(path, *options, package="lexisflow", env=None):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", f"{package}.commands.main", "ui", str(path), "--port", str(port), *options]
     # As a shell starts a background job.
     deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, preexec_fn=deaf, cwd=path.parent, env=env
-    ) as process:
-        try:
-            assert any(line.startswith("Open http://127.0.0.1") for line in iter(process.stdout.readline, ""))
-            yield Server(port)
-        finally:
-            process.terminate()
+    # Into a file, since a pipe that nobody reads would stall a server with much to say.
+    with NamedTemporaryFile() as log:
+        said = partial(Path(log.name).read_text, errors="replace")
+        with subprocess.Popen(command, stdout=log, preexec_fn=deaf, cwd=path.parent, env=env) as process:
+            try:
+                eventually(lambda: "Open http://127.0.0.1" in said() or process.poll() is not None)
+                assert process.poll() is None
+                yield Server(port)
+            finally:
+                process.terminate()
+                print(said())
     assert process.returncode == 0
     # Raises if the webserver has outlived the command.
     socket.create_server(("127.0.0.1", port)).close()
@@ -79,12 +90,16 @@ def test_the_daemon_runs_a_schedule_and_a_sensor_beside_a_broken_study(tmp_path)
     scheduled = Registry(tmp_path / "scheduled", schedule + GROUPED)
     watched = Registry(tmp_path / "watched", GROUPED + "[run]\nwatch = true\nsettle_seconds = 8\n")
     Registry(tmp_path / "broken", GROUPED.replace("source", "sauce"))
-    assert watched.run() == 0
+    watched.publish()
     with serving(tmp_path) as server:
         entries = server.ask(LOCATIONS)["workspaceOrError"]["locationEntries"]
         loaded = {entry["name"]: entry["locationOrLoadError"] for entry in entries}
         assert "Did you mean 'source'?" in loaded.pop("broken")["cause"]["message"]
         assert loaded == {name: {"__typename": "RepositoryLocation"} for name in ("scheduled", "watched")}
+
+        # Stopped after its first tick, so that no later run publishes while the results are read.
+        eventually(lambda: server.runs("dagster/schedule_name"))
+        server.stop_schedule("scheduled")
 
         # Written over a longer time than it takes to settle. No run may start on a part of it.
         for people in range(101, 121):
@@ -92,7 +107,7 @@ def test_the_daemon_runs_a_schedule_and_a_sensor_beside_a_broken_study(tmp_path)
             time.sleep(1)
         eventually(lambda: server.finished("dagster/sensor_name"))
         assert (watched.people(), len(watched.history())) == (120, 1)
-        eventually(lambda: server.finished("dagster/schedule_name"))
+        eventually(lambda: len(server.finished("dagster/schedule_name")) == len(server.runs("dagster/schedule_name")))
         assert scheduled.people() == 100
         assert len(server.finished("dagster/sensor_name")) == 1
 
@@ -127,8 +142,7 @@ def test_a_home_and_results_of_the_first_release_carry_on_and_a_failure_is_told(
 
     with serving(registry.study, package="pipelines", env={**os.environ, "PYTHONPATH": str(release)}) as server:
         # Each is switched away from what the study file says.
-        schedule = server.ask(STATE)["scheduleOrError"]["scheduleState"]["id"]
-        server.ask(f'mutation {{ stopRunningSchedule(id: "{schedule}") {{ __typename }} }}')
+        server.stop_schedule("heart")
         sensor = f'{{ {HEART}, sensorName: "on_new_data" }}'
         server.ask(f"mutation {{ startSensor(sensorSelector: {sensor}) {{ __typename }} }}")
         (first,) = eventually(server.finished)

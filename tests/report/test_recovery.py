@@ -81,15 +81,10 @@ def test_every_kind_has_an_example():
     assert set(kind_names()) - shown == set(), "add one to every_kind.toml, or to its like for another design"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "seed", "hand"),
-    [
-        # A cohort's fits and curves take too long for every run of the tests.
-        pytest.param(name, seed, hand, marks=[pytest.mark.system] * ("[cohort]" in text))
-        for name, text in EXAMPLES.items()
-        for seed in range(ROUNDS)
-        for hand in range(hands(text))
-    ],
+    [(name, seed, hand) for name, text in EXAMPLES.items() for seed in range(ROUNDS) for hand in range(hands(text))],
 )
 def test_no_small_count_follows_from_a_random_study(tmp_path, design, seed, hand):
     handed, random = random_study(tmp_path, EXAMPLES[design], seed, hand)

@@ -125,6 +125,7 @@ def test_agrees_with_survtab(tmp_path):
     close(table["std_error"], perme["SE.r.pp"], 1e-2)
 
 
+@pytest.mark.slow
 def test_pohar_perme_recovers_net_survival_where_ederer_does_not(tmp_path):
     people = patients(20_000, worse_when_old)
     analyses = """

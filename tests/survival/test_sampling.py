@@ -48,6 +48,7 @@ def test_controls_are_at_risk_matched_and_as_they_stood_at_the_index_time(tmp_pa
     assert warned(result, "where arm is missing")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [12, 150])
 def test_everybody_at_risk_is_equally_likely_to_be_a_control(tmp_path, size):
     # Short-lived cases one after another, among people who stay, people who have left and people yet to come.
@@ -81,6 +82,7 @@ def test_sampling_everybody_gives_the_cox_model(tmp_path):
         close(result.table(f"results.{name}")[COEFFICIENTS], result.table("results.m")[COEFFICIENTS], 1e-6)
 
 
+@pytest.mark.slow
 def test_the_odds_ratio_recovers_the_rate_ratio_of_a_common_outcome(tmp_path):
     """Forty independent cohorts. Most people become cases: a cumulative odds ratio would be 4.8."""
     random, size, cohorts, ratio = np.random.default_rng(8), 150, 40, 2.0
