@@ -2,4 +2,5 @@
 -- storage: view
 select * exclude (start, risk_start, eligible, emptied_by), risk_start as start
 from group_spells
-where fault is null and eligible and stop > risk_start
+-- As one condition, or DuckDB would move each part before the joins, and work the times out again for it.
+where case when fault is null and eligible then stop > risk_start else false end

@@ -4,8 +4,11 @@ select at_risk.*, endings.outcome_id, at_risk.stop as time
 from at_risk
 inner join profile_outcomes as endings
     on at_risk.profile = endings.profile and at_risk.risk_group = endings.risk_group
--- The others are among the dated events.
-where at_risk.stop = at_risk.ends and not (at_risk.is_merged or (at_risk.is_repeated and endings.by_person))
+-- `may_end` only lets most rows be left before any join. Merged and repeated rows are among the dated events.
+where
+    at_risk.may_end
+    and at_risk.stop = at_risk.ends
+    and not (at_risk.is_merged or (at_risk.is_repeated and endings.by_person))
 
 union all
 

@@ -43,23 +43,23 @@ banded as (
             and greatest(ended.at_start, ended.at_stop) >= levels.low_reached
 ),
 
-crossed as (
-    select
-        *,
-        coalesce((entered_at * base - top) / nullif(top_slope - entered_at * base_slope, 0), 0) as entered_after,
-        coalesce((left_at * base - top) / nullif(top_slope - left_at * base_slope, 0), years) as left_after
-    from banded
-),
-
 -- On the calendar, the whole of the day on which a break is crossed is in the new band.
 placed as (
     select
         *,
-        start + cast(round(greatest(least(entered_after, years), 0) * $year) as bigint) // $grain * $grain
-            as band_start,
-        start + cast(round(greatest(least(left_after, years), 0) * $year) as bigint) // $grain * $grain
-            as band_stop
-    from crossed
+        case
+            when entered_at is null then start
+            else start + cast(round($year * least(
+                greatest((entered_at * base - top) / nullif(top_slope - entered_at * base_slope, 0), 0), years
+            )) as bigint) // $grain * $grain
+        end as band_start,
+        case
+            when left_at is null then stop
+            else start + cast(round($year * greatest(
+                least((left_at * base - top) / nullif(top_slope - left_at * base_slope, 0), years), 0
+            )) as bigint) // $grain * $grain
+        end as band_stop
+    from banded
 )
 
 select

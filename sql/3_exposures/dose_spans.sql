@@ -23,9 +23,6 @@ with end_points as (
         case when sign = 1 then 0 else -1 end as counted
     from delayed_rows
     where stop is not null
-    union all
-    select person, -$far as time, 0 as began, 0 as change, 0 as added, 0 as opened, 0 as counted
-    from (select distinct person from delayed_rows) as exposed
 ),
 
 -- Counting the rows that are open, and those that count, makes a zero exact whatever rounding the sums leave.
@@ -56,6 +53,10 @@ spans as (
         end as dose
     from running
     where stop > start
+    union all
+    select person, -$far as start, min(start) as stop, 0 as slope, 0 as dose
+    from delayed_rows
+    group by person
 )
 
 select

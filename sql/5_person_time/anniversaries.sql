@@ -18,12 +18,12 @@ with summed as (
         cast(sum(origin) as hugeint) as origins,
         min(origin) as origin
     from episodes
-    where not is_event and passed_at_stop > passed_at_start
+    where not is_event
     group by 1, 2, 3, 4, 5, 6, 7, 8, 9
 ),
 
 reached as (
-    select *, unnest(generate_series(passed_at_start + 1, passed_at_stop)) as passed
+    select *, unnest(generate_series(passed_at_start, passed_at_stop)) as passed
     from summed
 ),
 
@@ -31,10 +31,11 @@ crossings as (
     select
         reached.*,
         (origin_year + breaks.elapsed) // grid.years + (year_from_birthday + breaks.elapsed) // grid.years as triangle,
-        origins + cast(rays as hugeint) * ($anniversary - reached.origin) as times
+        origins + cast(rays as hugeint) * $time_to_break as times
     from reached
     cross join grid
     inner join (select * from whole_years where is_break) as breaks on reached.passed = breaks.passed
+    where reached.passed > reached.passed_at_start
 )
 
 select

@@ -72,6 +72,9 @@ class Database:
         total = self.value(f"select sum(hash(hash(*columns(*)))) from {table_sql(name)}")
         return f"{self.columns(name)} {total}"
 
+    def memory_limit(self) -> int:
+        return int(self.value("select parse_formatted_bytes(current_setting('memory_limit'))"))
+
     def kind_of(self, name: str) -> str | None:
         """`table`, `view`, or None when there is no such thing."""
         schema, _, bare = name.rpartition(".")

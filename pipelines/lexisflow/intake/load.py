@@ -31,14 +31,23 @@ _MOST_FILES_IN_A_VIEW = 50
 
 
 def load_source(
-    db: Database, source: Source, *, folder: Path, table: str, private: Path, use: Use, is_table: bool = False
+    db: Database,
+    source: Source,
+    *,
+    folder: Path,
+    table: str,
+    private: Path,
+    use: Use,
+    is_table: bool = False,
+    may_hold: bool = False,
 ) -> Loaded:
     """Make the view `table`, with the columns in use under their lower-case names, and `_row`.
 
-    A table of counts or rates also gets the columns that `loaded.UNUSED` describes.
+    A table of counts or rates also gets the columns that `loaded.UNUSED` describes. With `may_hold`, the rows of a
+    large tidy file may stay in memory.
     """
     if source.join is None:
-        return _load(db, source, folder, table, private, use, is_table=is_table)
+        return _load(db, source, folder, table, private, use, is_table=is_table, may_hold=may_hold)
     other = source.join
     if other.age_format is None:
         other = other.model_copy(update={"age_format": source.age_format})
@@ -69,7 +78,8 @@ def _load(db: Database, source: Source, folder: Path, table: str, private: Path,
         db.build(table, _view(sheet, columns), "view")
     files = sheet.details["files"]
     notes = [{"column": column or None, "note": note, "rows": n} for (column, note), n in reading.notes.items()]
-    return Loaded(sum(file["rows"] for file in files), files, notes, reading.warnings, row_stride(reading))
+    rows = sum(file["rows"] for file in files)
+    return Loaded(rows, files, notes, reading.warnings, row_stride(reading), reading.holds_rows())
 
 
 @contextmanager
@@ -84,13 +94,14 @@ def opened(
     everything: bool = False,
     is_table: bool = False,
     partial: bool = False,
+    may_hold: bool = False,
 ) -> Iterator[Sheet]:
     """A source's staged rows. On leaving, only the tables that the view `table` reads are kept."""
     private.mkdir(mode=0o700, parents=True, exist_ok=True)
     db.execute(f"create schema if not exists {SCHEMA}")
     ordered = db.value("select current_setting('preserve_insertion_order')")
     with scratch_folder(private / "intake") as scratch:
-        reading = Reading(db, source, use.tidied(), table, scratch, everything, is_table, partial)
+        reading = Reading(db, source, use.tidied(), table, scratch, everything, is_table, partial, may_hold)
         db.drop(table)
         reading.drop_unread_tables()
         # A staged row's number is its rowid.

@@ -28,6 +28,8 @@ class Loaded:
     warnings: list[str] = field(default_factory=list)
     # A row of a wide table becomes several, and `_row` is its number times this, plus the cell's position.
     row_stride: int = 1
+    # True when some of the rows are held in memory, and so end with the process.
+    in_memory: bool = False
 
 
 def locate(details: Mapping[str, Any], rows: Sequence[int]) -> str:

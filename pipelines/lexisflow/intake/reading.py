@@ -16,6 +16,10 @@ from lexisflow.intake.source import Source, column_name
 from lexisflow.intake.use import Use, no_column
 
 SCHEMA = "_intake"
+# A database in memory, beside the working one.
+HELD = "_held"
+# A smaller file is stored in no time. A larger one may take this share of what DuckDB is allowed.
+_WORTH_HOLDING, _SHARE_OF_MEMORY = 1 << 26, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Reading:
     is_table: bool = False
     # True for one side of a join, which need not have all the columns in use.
     partial: bool = False
+    # True when the rows need not outlast the process.
+    may_hold: bool = False
     # As declared or recognised.
     layout: str = "long"
     # Columns that no cell holds, with their value for the file or sheet being read.
@@ -85,10 +91,18 @@ class Reading:
         """A quoted name for a table that lasts only if the loaded view reads it."""
         return f"{SCHEMA}.{identifier(f'{self.table}/{next(self._numbers)}')}"
 
-    def store(self, query: str) -> str:
+    def store(self, query: str, file_bytes: int = 0) -> str:
+        """`file_bytes` is given for a file that is quick to read again. Storing one costs a third of reading it."""
         name = self.new_table()
+        if self.may_hold and _WORTH_HOLDING <= file_bytes <= _SHARE_OF_MEMORY * self.db.memory_limit():
+            self.db.execute(f"attach if not exists ':memory:' as {HELD}; create schema if not exists {HELD}.{SCHEMA}")
+            name = f"{HELD}.{name}"
         self.db.execute(f"create or replace table {name} as {query}")
         return name
+
+    def holds_rows(self) -> bool:
+        held = f"select count(*) from duckdb_tables() where database_name = '{HELD}' and starts_with(table_name, ?)"
+        return self.may_hold and bool(self.db.value(held, [f"{self.table}/"]))
 
     def store_arrow(self, data: Any) -> str:
         with self.db.registered(data) as incoming:
@@ -96,13 +110,13 @@ class Reading:
 
     def drop_unread_tables(self) -> None:
         """Drop what no view reads: a load's own workings, and the rows of sources no longer in the study."""
-        for (name,) in self.db.rows(
-            f"""select table_name from duckdb_tables()
-                where database_name = current_database() and schema_name = '{SCHEMA}' and not exists (
+        for database, name in self.db.rows(
+            f"""select database_name, table_name from duckdb_tables()
+                where database_name in (current_database(), '{HELD}') and schema_name = '{SCHEMA}' and not exists (
                     from duckdb_views() as views
                     where not views.internal and contains(views.sql, '"' || table_name || '"'))"""
         ):
-            self.db.execute(f"drop table {SCHEMA}.{identifier(name)}")
+            self.db.execute(f"drop table {identifier(database)}.{SCHEMA}.{identifier(name)}")
 
     def choose(self, headings: Sequence[str]) -> dict[str, int]:
         """The position of each column to read."""

@@ -102,7 +102,8 @@ def _run(context: dg.AssetExecutionContext, naming: Naming, session: Session) ->
     keys, published = {*assets, *(check.asset_key for check in checks)}, naming.key(PUBLISHED)
     # Whatever was selected, everything stale is rebuilt before anything is published.
     for result in session.settle(s.name for s in session.steps if published in keys or naming.key(s.name) in keys):
-        yield from _step_events(context, naming.key(result.step.name), result, session)
+        if session.has_history:
+            yield from _step_events(context, naming.key(result.step.name), result, session)
     if published in assets:
         done = session.publish(context.run.run_id)
         version = dg.DataVersion(done.fingerprint)
@@ -121,8 +122,8 @@ def _run(context: dg.AssetExecutionContext, naming: Naming, session: Session) ->
 def _step_events(
     context: dg.AssetExecutionContext, key: dg.AssetKey, result: StepResult, session: Session
 ) -> Iterator[Event]:
-    metadata = step_metadata(result, session.db) if session.has_history else {}
-    for warning in result.built.warnings if session.has_history else ():
+    metadata = step_metadata(result, session.db)
+    for warning in result.built.warnings:
         context.log.warning(f"{result.step.name}: {warning}")
     if key in context.selected_asset_keys:
         yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion(result.fingerprint))

@@ -54,7 +54,8 @@ def load_definitions(study_file: str, out: str, name: str, on_failure: str | Non
 def session_job(session: Session) -> dg.JobDefinition:
     """For a caller that runs the job itself, and keeps the session so as to see the whole of any error."""
     naming = Naming(dagster_name(asset_prefix(session.study.path)), shared=False)
-    assets = study_assets(naming, session.steps, lambda: session, None)
+    # Each asset costs Dagster a few events to store. Where it keeps none, the published results are the only asset.
+    assets = study_assets(naming, session.steps if session.has_history else [], lambda: session, None)
     own = dg.Definitions(assets=[assets], jobs=[dg.define_asset_job(JOB)])
     return dg.Definitions.merge(own, _in_one_process([])).resolve_job_def(JOB)
 

@@ -2,7 +2,9 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import TYPE_CHECKING
@@ -16,6 +18,9 @@ from lexisflow.workflow.faults import explained
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+# Dagster keeps even a throwaway run's events in SQLite, through SQLAlchemy and Alembic.
+_NEEDED_LATER = ("dagster", "alembic.command", "pandas", "scipy.special", "lexisflow.report.html")
 
 
 def run_study(study: Study, out: Path, *, console: "Console | None" = None) -> Path:
@@ -50,15 +55,35 @@ def run_study(study: Study, out: Path, *, console: "Console | None" = None) -> P
     return session.out / DATABASE
 
 
+def _read_while_starting(session: Session) -> None:
+    """The libraries take seconds to import, on one core. DuckDB can read the sources meanwhile."""
+    with ThreadPoolExecutor(1) as beside:
+        try:
+            # What the read itself waits for comes first, since Python runs one thread at a time.
+            import_module("lexisflow.intake.load")
+            sources = list(session.runner.stamps)
+            for library in _NEEDED_LATER:
+                beside.submit(import_module, library)
+            list(session.settle(sources))
+        except (Exception, KeyboardInterrupt) as error:
+            beside.shutdown(cancel_futures=True)
+            session.fail(error)
+
+
 def _execute(session: Session) -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    session.has_history = bool(os.environ.get("DAGSTER_HOME"))
+    # A history must hold the read, and any failure in it, so there the read waits for Dagster.
+    if not session.has_history:
+        _read_while_starting(session)
+        if session.failure:
+            return
     # Imported late, so that a faulty study is refused at once.
     import dagster as dg
 
     from lexisflow.orchestration.definitions import session_job
 
     job = session_job(session)
-    session.has_history = bool(os.environ.get("DAGSTER_HOME"))
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     with dg.DagsterInstance.get() if session.has_history else dg.DagsterInstance.ephemeral() as instance:
         result = job.execute_in_process(run_config=quiet, instance=instance, raise_on_error=False)

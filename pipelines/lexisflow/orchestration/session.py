@@ -60,7 +60,7 @@ class Session:
         self.watcher = watcher or Watcher()
         # The first error, whole. Dagster is given only the part that may be logged.
         self.failure: BaseException | None = None
-        # False when Dagster keeps nothing of the run, so that no time is spent on previews.
+        # False when Dagster keeps nothing of the run, so that no time is spent on events and previews.
         self.has_history = True
         self._damaged = False
         self._started_at = datetime.now(UTC)

@@ -24,6 +24,8 @@ class Built:
     # Set by a step whose rows can change though nothing that it reads has, such as a view on the clock.
     # It runs every time, and the steps below it whenever this digest of its rows differs.
     rows_digest: str = ""
+    # True when its rows were held in memory, and so end with the run. The next run builds it again, to keep.
+    fleeting: bool = False
     # The runner fills these in: the statements that ran, and the files they came from.
     sql: str = ""
     files: Sequence[str] = ()

@@ -93,7 +93,11 @@ class Runner:
         definition = self._definitions[step.name]
         fingerprint = digest(definition, [self.results[name].fingerprint for name in step.inputs])
         entry = self._ledger.entries.get(step.name)
-        if entry and entry.fingerprint == fingerprint:
+        if entry and entry.built.fleeting:
+            self.workspace.wanted_again.add(step.name)
+            built, verdicts = self._build(step, spare_below=True)
+            reused = False
+        elif entry and entry.fingerprint == fingerprint:
             built, verdicts = entry.built, {name: Verdict(text) for name, text in entry.check_summaries.items()}
             reused = True
         else:

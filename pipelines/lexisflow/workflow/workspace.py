@@ -14,3 +14,5 @@ class Workspace:
         self.engine: Engine = engine or db
         # What each step made, by its name. Whoever runs a step records it here.
         self.built: dict[str, Built] = {}
+        # The fleeting steps that are wanted a second time, and so are worth storing.
+        self.wanted_again: set[str] = set()

@@ -75,6 +75,8 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
             private=workspace.folder,
             use=use,
             is_table=is_table(uses),
+            # Most files are read once, by a scheduled run. One that is read twice is being worked on.
+            may_hold=name not in workspace.wanted_again,
         )
 
     def run(workspace: Workspace) -> Built:
@@ -98,7 +100,9 @@ def _source_step(plan: Plan, name: str, source: Source) -> Step:
                     raise
                 loaded = load(workspace, [each for each in columns if each not in lacking])
         details = {**asdict(loaded), "lacking": lacking}
-        built = Built(warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=details)
+        built = Built(
+            warnings=tuple(loaded.warnings), totals={"rows": loaded.rows}, details=details, fleeting=loaded.in_memory
+        )
         if changes_unseen(source, study.folder):
             return replace(built, rows_digest=digest(workspace.db.contents(name), loaded.notes))
         return built

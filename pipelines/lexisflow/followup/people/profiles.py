@@ -74,6 +74,14 @@ def _traits(splicer: Splicer) -> dict[str, exp.Expr]:
     return traits
 
 
+def may_end(splicer: Splicer) -> exp.Expr:
+    """False only for a row of the main table that ends with no outcome, and quick to tell."""
+    study, exits = splicer.study, _exit_outcomes(splicer.study)
+    if len(exits) > _FEW_OUTCOMES or (study.causes and not study.causes.date):
+        return exp.true()
+    return exp.or_(*(splicer.get(f"[outcomes] {name}.when") for name in exits)) if exits else exp.false()
+
+
 def _outcome_inputs(study: Study) -> list[str]:
     return sorted({c for name in _exit_outcomes(study) for c in columns_in(study.outcomes[name].when or "")})
 

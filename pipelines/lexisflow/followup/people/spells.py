@@ -10,7 +10,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.splicer import Splicer
 from lexisflow.followup.people.outcomes import risk_groups
 from lexisflow.followup.people.partial_dates import in_order
-from lexisflow.followup.people.profiles import with_profile
+from lexisflow.followup.people.profiles import may_end, with_profile
 from lexisflow.study.definition import Study
 from lexisflow.study.expressions import bare_column
 
@@ -58,6 +58,7 @@ def _cohort_rows(splicer: Splicer) -> exp.Query:
         birth=birth,
         entry=entry,
         exit=splicer.through(exit_),
+        may_end=may_end(splicer),
         **_own_values(splicer),
     )
 

@@ -65,7 +65,8 @@ def _rays(splicer: Splicer, episodes: str, sides: exp.Query, yearly: WholeYears 
 
 def _dose_sums(axis: Axis) -> dict[str, exp.Expr]:
     """By their names in dose_sums, each under the axis's name."""
-    sums = model("dose_sums").bind(None, **axis.carried).selects
+    line = {"a": "sign * ($value - $slope * $since / $year)", "b": "sign * $slope"}
+    sums = model("dose_sums").bind(None, **{part: fragment(sql, **axis.carried) for part, sql in line.items()}).selects
     return {each.alias: each.unalias().as_(f"{axis.name} {each.alias}", quoted=True) for each in sums}
 
 

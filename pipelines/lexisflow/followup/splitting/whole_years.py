@@ -68,22 +68,21 @@ class WholeYears:
         plan.add_table(
             "whole_years",
             f"For each whole year of {self.axis.name}, how many of its breaks at whole years have been passed.",
-            elapsed=("int32", elapsed),
+            elapsed=("int64", elapsed),
             passed=("int32", [bisect_right(self.years, year) for year in elapsed]),
             is_break=("bool", [year in self.years for year in elapsed]),
         )
         ends = {"first_year": elapsed[0], "last_year": elapsed[-1]}
         episodes = plan.add_model("years_passed", tables={"episodes": placed}, values=ends)
         origin, years = fragment("reached.origin"), fragment("breaks.elapsed")
+        length = fragment("$years * $year", years=years)
         if plan.study.clock.calendar:
-            reached = fragment("$days * $day", days=anniversary(date_of(origin), years))
-        else:
-            reached = fragment("$origin + $years * $year", origin=origin, years=years)
+            length = fragment("$days * $day - $origin", days=anniversary(date_of(origin), years), origin=origin)
         found = model("anniversaries")
 
         def query(splicer: Splicer) -> exp.Query:
             tables: dict[str, str | exp.Query] = {"episodes": episodes, "sides": model("sides").bind()}
-            return found.bind(tables, anniversary=reached, digit=self.digit(splicer))
+            return found.bind(tables, time_to_break=length, digit=self.digit(splicer))
 
         plan.add_query(found.name, found.description, query, found.storage)
         return episodes

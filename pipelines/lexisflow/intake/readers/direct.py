@@ -55,7 +55,7 @@ def read_directly(
     scan = f"""read_csv({duckdb_path(path)}, columns = {{{all_text}}}, delim = {literal(delimiter)},
         skip = {header.row}, header = false, quote = '"', escape = '"', auto_detect = false,
         strict_mode = true, compression = 'none', hive_partitioning = false)"""
-    table = _store(reading, scan, guesses)
+    table = _store(reading, scan, guesses, path.stat().st_size)
     if table is None:
         return None
     # rowid is the row's number only if no line was blank, and no cell ran over several lines.
@@ -86,12 +86,12 @@ def _guess(reading: Reading, name: str, cells: set[str], marks: str) -> str | No
     return "DOUBLE" if sure_of_point and all(re.fullmatch(_DECIMAL, cell) for cell in cells) else None
 
 
-def _store(reading: Reading, scan: str, guesses: dict[int, str | None]) -> str | None:
+def _store(reading: Reading, scan: str, guesses: dict[int, str | None], file_bytes: int) -> str | None:
     # Each failure costs part of a pass, so after two the rest of the guesses are given up too.
     for attempts_left in (2, 1, 0):
         columns = ", ".join(_converted(reading, i, guess) for i, guess in guesses.items())
         try:
-            return reading.store(f"select {columns} from {scan}")
+            return reading.store(f"select {columns} from {scan}", file_bytes)
         except (duckdb.InvalidInputException, duckdb.ConversionException) as error:
             failed = _UNPROVEN.search(str(error).partition("\n")[0])
             if failed is None and not isinstance(error, duckdb.ConversionException):
