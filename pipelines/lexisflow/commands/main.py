@@ -90,7 +90,7 @@ def _stop(message: str, status: int) -> int:
 def main() -> None:
     # Importing the libraries makes a million objects that all stay alive; looking for garbage among
     # them at the default rate costs half a second.
-    gc.set_threshold(500_000, 50, 50)
+    gc.set_threshold(2_000_000, 50, 50)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,7 +1,7 @@
 """The files in sql/: read, bound to a study's names and values as syntax trees, and asked for their inputs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -32,22 +32,24 @@ class Model:
     description: str
     storage: Storage
     query: exp.Query
+    text: str
 
     def bind(self, tables: Mapping[str, str | exp.Query] | None = None, **values: Parameter) -> exp.Query:
         """The query with each `$name` given its value, and inputs swapped for other tables or queries."""
         query = self.query.copy()
-        for node in list(query.find_all(exp.Table)):
-            if (other := (tables or {}).get(_name_of(node))) is not None:
+        found = list(query.find_all(exp.Table, exp.Placeholder))
+        _fill([node for node in found if isinstance(node, exp.Placeholder)], values)
+        for node in found:
+            if isinstance(node, exp.Table) and (other := (tables or {}).get(_name_of(node))) is not None:
                 source = table(other) if isinstance(other, str) else other.subquery()
                 node.replace(exp.alias_(source, node.alias_or_name, table=True, copy=False))
-        _fill(query, values)
         return query
 
 
 def fragment(template: str, **values: Parameter) -> Any:
     """A piece of the project's own SQL as a tree, with each `$name` given its value."""
     tree = _parsed(template).copy()
-    _fill(tree, values)
+    _fill(list(tree.find_all(exp.Placeholder)) if "$" in template else [], values)
     return tree
 
 
@@ -56,8 +58,8 @@ def _parsed(text: str) -> exp.Expr:
     return sqlglot.parse_one(text, read="duckdb")
 
 
-def _fill(tree: exp.Expr, values: Mapping[str, Parameter]) -> None:
-    for parameter in list(tree.find_all(exp.Placeholder)):
+def _fill(parameters: Sequence[exp.Placeholder], values: Mapping[str, Parameter]) -> None:
+    for parameter in parameters:
         name = parameter.name
         value = values[name] if name in values else _CONSTANTS[name]
         if not isinstance(value, list):
@@ -87,9 +89,9 @@ def model(name: str) -> Model:
     if storage is None:
         raise ValueError(f"{path} has no '-- storage:' line")
     description = " ".join(line.removeprefix("--").strip() for line in text[: storage.start()].splitlines())
-    query = _parsed(text[storage.end() :]).copy()
+    query = sqlglot.parse_one(text[storage.end() :], read="duckdb")
     query.meta["file"] = f"sql/{path.parent.name}/{path.name}"
-    return Model(name, description, cast(Storage, storage[1]), cast(exp.Query, query))
+    return Model(name, description, cast(Storage, storage[1]), cast(exp.Query, query), text)
 
 
 def files_of(query: exp.Expr) -> tuple[str, ...]:
@@ -99,5 +101,6 @@ def files_of(query: exp.Expr) -> tuple[str, ...]:
 
 def inputs_of(query: exp.Expr) -> tuple[str, ...]:
     """The tables a query reads, which is its lineage."""
-    own = {cte.alias for cte in query.find_all(exp.CTE)}
-    return tuple(sorted({_name_of(node) for node in query.find_all(exp.Table) if node.name} - own))
+    found = list(query.find_all(exp.CTE, exp.Table))
+    own = {node.alias for node in found if isinstance(node, exp.CTE)}
+    return tuple(sorted({_name_of(node) for node in found if isinstance(node, exp.Table) and node.name} - own))

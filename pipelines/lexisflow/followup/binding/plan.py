@@ -72,8 +72,12 @@ class Plan:
         recipe: object = None,
         checks: Sequence[Check] = (),
         finish: Finish | None = None,
+        made_from: object = None,
     ) -> str:
-        """`make` is called twice: now, for its inputs and files, and at run time, with types known."""
+        """`make` is called twice: now, for its inputs and files, and at run time, with types known.
+
+        `made_from` is all that decides the query, where that is quicker to write out than the query is.
+        """
         draft = make(self.untyped)
         read = inputs_of(draft)
         reads_people = any(not self.steps[each].aggregate for each in read)
@@ -88,7 +92,7 @@ class Plan:
             name,
             description,
             run,
-            recipe=(draft.sql("duckdb"), recipe),
+            recipe=(made_from or draft.sql("duckdb"), recipe),
             inputs=[*read, *also_reads],
             aggregate=aggregate,
             checks=checks,
@@ -119,6 +123,7 @@ class Plan:
             recipe=recipe,
             checks=checks,
             finish=finish,
+            made_from=(found.text, _written([*(tables or {}).items(), *(values or {}).items()])),
         )
 
     def add_table(self, name: str, description: str, **columns: tuple[str, Sequence[object]]) -> str:
@@ -144,6 +149,12 @@ class Plan:
             about_expressions = any(problem.place in splicer.uses for problem in error.problems)
             others = splicer.faults() if about_expressions else []
             raise StudyError(*dict.fromkeys([*error.problems, *others])).at(file=self.study.path.name) from None
+
+
+def _written(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_written(item) for item in value]
+    return value.sql("duckdb") if isinstance(value, exp.Expr) else value
 
 
 def small_table(**columns: tuple[str, Sequence[object]]) -> pa.Table:
