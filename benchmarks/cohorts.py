@@ -73,6 +73,19 @@ def jobs(count: int) -> Path:
     return written(f"jobs-{count}.csv", query)
 
 
+def lagged_dose(count: int) -> str:
+    return f"""
+        [exposures.dose]
+        kind = "cumulative"
+        source = '{jobs(count)}'
+        id = "id"
+        start = "began"
+        stop = "ended"
+        intensity = "level"
+        breaks = [0, 1, 5, 10]
+        lag = 2"""
+
+
 def rates(width: int) -> Path:
     query = f"""
         select sex, age, period, round(0.2 * exp(0.07 * age - 0.01 * (period - 1980)), 4) as rate

@@ -1,5 +1,5 @@
-# Usage: Rscript pyears.R COHORT.csv RATES.csv [followup]
-# Prints person-years, observed, expected, and the seconds that pyears itself took.
+# Usage: Rscript pyears.R COHORT.csv RATES.csv [BREAKS OF TIME SINCE ENTRY ...]
+# Prints person-years, observed and expected.
 suppressMessages({
   library(data.table)
   library(survival)
@@ -18,12 +18,13 @@ formula <- Surv(time, died) ~ tcut(age, 0:100 * days, 0:99) +
   tcut(period, (1980:2020 - 1970) * days, 1980:2019) + sex + region
 if (length(args) > 2) {
   cohort[, since := 0]
-  formula <- update(formula, ~ . + tcut(since, c(0, 1, 5, 10, 20, 100) * days))
+  breaks <- c(as.numeric(args[-(1:2)]), 100) * days
+  formula <- update(formula, ~ . + tcut(since, breaks))
 }
-seconds <- system.time(table <- pyears(formula, data = cohort, scale = days))[["elapsed"]]
+table <- pyears(formula, data = cohort, scale = days)
 
 years <- as.data.table(as.data.frame.table(apply(table$pyears, 1:3, sum), stringsAsFactors = FALSE))
 setnames(years, c("age", "period", "sex", "years"))
 years[, `:=`(age = as.integer(age), period = as.integer(period))]
 cells <- merge(years, rates, by = c("age", "period", "sex"))
-cat(sprintf("%.6f", c(sum(cells$years), sum(table$event), sum(cells$years * cells$rate) / 1000, seconds)), "\n")
+cat(sprintf("%.6f", c(sum(cells$years), sum(table$event), sum(cells$years * cells$rate) / 1000)), "\n")

@@ -206,7 +206,8 @@ def make_scenario(random, features, people, uses_dates, calendar=False, shift=0,
         ]
         scales["period"] = {"breaks": years(pick(choices))}
     if "followup" in features:
-        scales["followup"] = {"breaks": pick([[0, 0.25, 4, 8], [1, 12], ["1 day", "6 weeks", 1.1, "1461 days"]])}
+        choices = [[0, 0.25, 4, 8], [1, 12], ["1 day", "6 weeks", 1.1, "1461 days"], list(range(20))]
+        scales["followup"] = {"breaks": pick(choices)}
     if "own_scale" in features:
         scales["since_hire"] = {"origin": "hired", "breaks": pick([[0, 4, 8], [-4, 0.5]])}
     if "birth_cohort" in features:

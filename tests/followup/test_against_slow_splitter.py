@@ -33,8 +33,10 @@ def assert_agrees(scenario, folder):
         for dose, mean in zip(splitter.means, means, strict=True):
             unknown = key[1 + splitter.variables.index(dose)] is None
             assert mean == (None if unknown else pytest.approx(float(cell[dose] / cell["ticks"]), abs=1e-5)), key
+    return finished
 
 
+@pytest.mark.slow
 @settings(
     max_examples=EXAMPLES,
     derandomize=True,
@@ -54,7 +56,7 @@ def test_any_mix_of_features(random, features, people, times):
         assert_agrees(make_scenario(random, features, people, **TIMES[times]), Path(folder))
 
 
-@pytest.mark.parametrize("times", list(TIMES)[1:])
+@pytest.mark.parametrize("times", [*list(TIMES)[1:3], pytest.param("calendar over 1900", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(max(1, EXAMPLES // 20)))
 def test_every_feature_at_once(tmp_path, seed, times):
     assert_agrees(make_scenario(Random(seed), FEATURES, 14, **TIMES[times]), tmp_path)
@@ -66,3 +68,21 @@ def test_every_measure_of_dose_with_long_histories(tmp_path, monkeypatch, seed, 
     monkeypatch.setattr("lexisflow.followup.people.axes.LONG_HISTORY", 9)
     scenario = make_scenario(Random(seed), ["measure", "dated"], 12, **TIMES[times], measures=MEASURES)
     assert_agrees(scenario, tmp_path)
+
+
+@pytest.mark.parametrize("times", list(TIMES))
+@pytest.mark.parametrize("seed", range(max(1, EXAMPLES // 10)))
+def test_whole_years_since_an_origin_are_tabulated_without_cuts(tmp_path, seed, times):
+    random = Random(f"{seed} {times}")
+    features = {
+        "age",
+        "period",
+        "followup",
+        "own_scale",
+        *random.sample(["window", "reference", "dated", "changes"], 2),
+    }
+    scenario = make_scenario(random, features, 25, **TIMES[times])
+    # The hire date is missing for some, and for others comes after entry.
+    breaks = [[-8, -4, -1, 0, 1, 2, 3, 7, 12], [-2.5, -2, "30 days", 1, 2, 4, 4.25, 16]]
+    scenario.study["scales"][random.choice(["followup", "since_hire", "since_hire"])]["breaks"] = random.choice(breaks)
+    assert "anniversaries" in assert_agrees(scenario, tmp_path).workspace.built

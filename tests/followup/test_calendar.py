@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from lexisflow.core.clock import CALENDAR, DECIMAL
-from lexisflow.report.formatting import Bands
+from lexisflow.core.bands import Bands
 from lexisflow.study.load import load_study
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, flow, refusal
 from tests.studies import run_study, write_study

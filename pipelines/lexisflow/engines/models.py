@@ -89,7 +89,7 @@ def model(name: str) -> Model:
     if storage is None:
         raise ValueError(f"{path} has no '-- storage:' line")
     description = " ".join(line.removeprefix("--").strip() for line in text[: storage.start()].splitlines())
-    query = sqlglot.parse_one(text[storage.end() :], read="duckdb")
+    query = _parsed(text[storage.end() :]).copy()
     query.meta["file"] = f"sql/{path.parent.name}/{path.name}"
     return Model(name, description, cast(Storage, storage[1]), cast(exp.Query, query), text)
 

@@ -65,7 +65,6 @@ def _run(record: RunRecord) -> SmallTable:
         "design": ("varchar", "The kind of data: cohort, grouped or records.", study.outline.design),
         "title": ("varchar", "The report's title, if the study gives one.", study.report.title),
         "min_count": ("integer", "The least count shown in the report and exports.", study.report.least_count),
-        "round_counts": ("integer", "What the report and exports round counts to.", study.report.round_counts),
         "fingerprint": (
             "varchar",
             "Equal for runs of one study file and software that gave the same tables.",
@@ -76,6 +75,7 @@ def _run(record: RunRecord) -> SmallTable:
             "How time was counted: calendar or decimal.",
             "calendar" if study.clock.calendar else "decimal",
         ),
+        "round_counts": ("integer", "What the report and exports round counts to.", study.report.round_counts),
     }
     columns = {name: (type_, comment) for name, (type_, comment, _) in values.items()}
     return SmallTable("meta.run", "The run that wrote this database.", columns, [[v[2] for v in values.values()]])
