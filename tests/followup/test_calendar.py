@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from lexisflow.core.clock import CALENDAR, DECIMAL
 from lexisflow.core.bands import Bands
+from lexisflow.core.clock import CALENDAR, DECIMAL
 from lexisflow.study.load import load_study
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, flow, refusal
 from tests.studies import run_study, write_study
