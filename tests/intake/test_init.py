@@ -7,6 +7,7 @@ import pytest
 
 from lexisflow.commands.main import exit_status
 from tests.studies import run_file, write_study
+from tests.variants import slow_but_first
 
 PERSONS = "Person ID;Sex;Date of birth;Entry-date;End;Status;Name\n" + "".join(
     f"{n};{1 + n % 2};{13 + n}.01.1950;1990-01-01;1994-01-01;{'dead' if n < 3 else 'alive'};Secret {n}\n"
@@ -61,11 +62,13 @@ def test_the_draft_runs_once_the_unit_is_confirmed(tmp_path):
 
 @pytest.mark.parametrize(
     "files",
-    [
-        {"mx": hmd("Death rates", 0.01, 0.03)},
-        {"exposures": hmd("Exposure to risk", 1000, 100), "deaths": hmd("Deaths", 10, 3)},
-        {"women": "age,deaths,pop\n0-29,1,9\n30+,1,100\n", "men": "age,deaths,pop\n0-29,1,9\n30+,3,100\n"},
-    ],
+    slow_but_first(
+        [
+            {"mx": hmd("Death rates", 0.01, 0.03)},
+            {"exposures": hmd("Exposure to risk", 1000, 100), "deaths": hmd("Deaths", 10, 3)},
+            {"women": "age,deaths,pop\n0-29,1,9\n30+,1,100\n", "men": "age,deaths,pop\n0-29,1,9\n30+,3,100\n"},
+        ]
+    ),
     ids=["rates", "deaths and population", "a file for each sex"],
 )
 def test_rates_are_found_however_they_are_published(tmp_path, files):
@@ -86,14 +89,20 @@ def test_times_are_judged_by_their_order_and_deaths_by_their_words(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "row", "keys"),
-    [
-        ("entry,exit,dead", "1990-03,1995-07,1", {"time": "calendar", "exit": "exit"}),
-        ("entry,exit,dead", "1990.25,1995.5,1", {"time": None, "exit": "exit"}),
-        ("dob,entry,exit,dead", "1950.3,1990-03-01,1995-07-01,1", {"time": "decimal", "birth": "dob"}),
-        ("yydx,mmdx,surv_mm,dead", "1990,3,12.5,1", {"exit": "make_date(yydx, mmdx, 15) + years(surv_mm / 12)"}),
-        ("dx,age,futime,dead", "1990-03-01,60,900,1", {"birth": "dx - years(age + 0.5)", "exit": "dx + days(futime)"}),
-        ("rtime,dtime,death", "700,900,1", {"entry": "0", "exit": "dtime / 365.25"}),
-    ],
+    slow_but_first(
+        [
+            ("entry,exit,dead", "1990-03,1995-07,1", {"time": "calendar", "exit": "exit"}),
+            ("entry,exit,dead", "1990.25,1995.5,1", {"time": None, "exit": "exit"}),
+            ("dob,entry,exit,dead", "1950.3,1990-03-01,1995-07-01,1", {"time": "decimal", "birth": "dob"}),
+            ("yydx,mmdx,surv_mm,dead", "1990,3,12.5,1", {"exit": "make_date(yydx, mmdx, 15) + years(surv_mm / 12)"}),
+            (
+                "dx,age,futime,dead",
+                "1990-03-01,60,900,1",
+                {"birth": "dx - years(age + 0.5)", "exit": "dx + days(futime)"},
+            ),
+            ("rtime,dtime,death", "700,900,1", {"entry": "0", "exit": "dtime / 365.25"}),
+        ]
+    ),
 )
 def test_times_may_be_partial_dates_decimal_years_or_lengths(tmp_path, header, row, keys):
     text = drafted(tmp_path, people=f"{header}\n{row}\n")
@@ -104,11 +113,13 @@ def test_times_may_be_partial_dates_decimal_years_or_lengths(tmp_path, header, r
 
 @pytest.mark.parametrize(
     ("header", "row", "blank"),
-    [
-        ("entry,exit,status", lambda n: f"1990.5,{1991.5 + n},{1 + n % 2}", "event"),
-        ("seen,treated,exit,dead", lambda n: f"1990-01-01,1991-01-01,1999-01-01,{n % 2}", "entry"),
-        ("time,dead", lambda n: f"{10 * n + 5},{n % 2}", "exit"),
-    ],
+    slow_but_first(
+        [
+            ("entry,exit,status", lambda n: f"1990.5,{1991.5 + n},{1 + n % 2}", "event"),
+            ("seen,treated,exit,dead", lambda n: f"1990-01-01,1991-01-01,1999-01-01,{n % 2}", "entry"),
+            ("time,dead", lambda n: f"{10 * n + 5},{n % 2}", "exit"),
+        ]
+    ),
 )
 def test_a_coin_toss_is_left_blank_and_stops_the_study(tmp_path, header, row, blank):
     text = drafted(tmp_path, people=rows(header, row))

@@ -102,6 +102,7 @@ def test_a_failure_blocks_what_follows_and_quotes_no_data(registry, instance, ho
     assert SECRET in (registry.out / "private-work" / "last-error.txt").read_text()
 
 
+@pytest.mark.slow
 def test_a_run_is_recorded_in_the_users_own_instance(registry, instance, home, monkeypatch):
     monkeypatch.setenv("DAGSTER_HOME", str(home))
     (home / "dagster.yaml").write_text("telemetry: {enabled: false}")

@@ -14,6 +14,7 @@ import pytest
 from lexisflow.report import html
 from lexisflow.workflow import placing
 from tests.operations.registry import COHORT, Registry
+from tests.variants import slow_but_first
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,7 @@ def test_a_faulty_extract_leaves_the_last_results(due, capsys):
     recovers(due)
 
 
+@pytest.mark.slow
 def test_a_source_that_changes_at_the_last_moment_is_not_published(due, monkeypatch, capsys):
     write_report = html.write_report
     with monkeypatch.context() as patch:
@@ -61,6 +63,7 @@ def test_a_source_that_changes_at_the_last_moment_is_not_published(due, monkeypa
     recovers(due, 108)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_under_the_report_publishes_neither_file(due, monkeypatch, capsys):
     def no_room(_database, target):
         target.write_text("<!doctype")
@@ -74,7 +77,7 @@ def test_a_disk_that_fills_under_the_report_publishes_neither_file(due, monkeypa
     recovers(due)
 
 
-@pytest.mark.parametrize("held", ["study.duckdb", "report.html"])
+@pytest.mark.parametrize("held", slow_but_first(["study.duckdb", "report.html"]))
 def test_a_file_that_cannot_be_replaced_as_on_windows_leaves_both_old(due, monkeypatch, capsys, held):
     replace = Path.replace
 

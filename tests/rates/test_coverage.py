@@ -11,6 +11,8 @@ from epi_udfs.standardization import WeightedRate, cumulative_risk
 from epi_udfs.stratified_rates import ratio_tests
 from epi_udfs.stratified_risks import risk_ratio_tests
 
+pytestmark = pytest.mark.slow
+
 RUNS = 10_000
 # Exact and gamma limits promise at least 95%; the others aim at it.
 AT_LEAST, ABOUT = (0.945, 0.98), (0.935, 0.965)

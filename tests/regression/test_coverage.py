@@ -14,6 +14,8 @@ from epi_udfs.regression.poisson import fit_poisson
 from epi_udfs.regression.profile import Profile
 from epi_udfs.regression.summary import combination_table
 
+pytestmark = pytest.mark.slow
+
 RUNS = 200
 X, AGE = np.tile([0.0, 1.0], 60), np.repeat(np.linspace(0, 3, 60), 2)
 YEARS = np.full(len(X), 1000.0)

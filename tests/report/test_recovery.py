@@ -16,6 +16,7 @@ from lexisflow.report import html
 from lexisflow.report.disclosure import protection
 from tests.report.publishing import publish_file, publish_study
 from tests.report.reader import problems
+from tests.variants import slow_but_first
 
 MINIMUM = 5
 EXAMPLES = {
@@ -123,7 +124,7 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("way", slow_but_first(WAYS))
 def test_each_way_to_a_hidden_count_is_closed_and_the_reader_would_have_found_it(tmp_path, monkeypatch, way):
     groups, analyses = WAYS[way]
     ((column, deaths),) = groups.items()

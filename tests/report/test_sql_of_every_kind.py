@@ -11,6 +11,8 @@ from lexisflow.engines.models import SQL_FOLDER
 from lexisflow.publishing.reading import open_published
 from tests.studies import run_file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def workspace(tmp_path_factory):

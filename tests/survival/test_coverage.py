@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 from scipy import integrate, linalg
 
 from epi_udfs.survival.cox import fit_hazards
@@ -13,6 +14,8 @@ from epi_udfs.survival.rank_tests import stratified_log_rank
 from epi_udfs.survival.relative import Patients, RateTable, relative_survival, weighted_means
 from epi_udfs.survival.risk_sets import RiskSets
 from epi_udfs.survival.timeline import Timeline
+
+pytestmark = pytest.mark.slow
 
 RUNS = int(os.environ.get("LEXISFLOW_SIMULATIONS", "100"))
 # The unit of time in which the multistate simulation is counted, as a fraction of a year.

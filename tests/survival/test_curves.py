@@ -7,6 +7,7 @@ from lexisflow.core.errors import StudyError
 from tests.r import run_r
 from tests.studies import run_study
 from tests.survival.cohorts import COHORT, analyse, close, few, synthetic, warned
+from tests.variants import slow_but_first
 
 NAN = np.nan
 
@@ -39,7 +40,7 @@ def test_log_rank_by_hand_leaves_out_the_missing_level(tmp_path):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("tied", [True, False])
+@pytest.mark.parametrize("tied", slow_but_first([True, False]))
 def test_curves_with_delayed_entry_agree_with_r(tmp_path, tied):
     people = synthetic(tied=tied)
     result = analyse(

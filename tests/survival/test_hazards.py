@@ -21,6 +21,7 @@ from tests.survival.cohorts import (
     synthetic,
     warned,
 )
+from tests.variants import slow_but_first
 
 cox = partial(model, "cox")
 
@@ -49,7 +50,7 @@ def test_a_small_risk_set_is_not_lost_in_the_rounding_of_a_large_one():
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("tied", [True, False])
+@pytest.mark.parametrize("tied", slow_but_first([True, False]))
 def test_cox_with_entry_strata_and_a_changing_exposure_agrees_with_coxph(tmp_path, tied):
     people = synthetic(tied=tied).assign(began=lambda d: np.where(d["pid"] % 2, d["pid"] % 13 / 4, np.nan))
     cohort = COHORT + '[exposures]\ndrug = { kind = "state", initial = "no", changes = { yes = "1950 + began" } }'

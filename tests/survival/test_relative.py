@@ -7,6 +7,7 @@ import pytest
 from epi_udfs.survival.relative import Patients, RateTable, relative_survival
 from tests.r import run_r
 from tests.survival.cohorts import analyse, close, warned
+from tests.variants import slow_but_first
 
 REGISTRY = """
 [cohort]
@@ -168,7 +169,7 @@ SAME_TIMES = """
 """
 
 
-@pytest.mark.parametrize("grain", [1, 12])
+@pytest.mark.parametrize("grain", slow_but_first([1, 12]))
 def test_times_known_to_the_year_or_month_give_the_kaplan_meier_curve(tmp_path, grain):
     people = patients(600, lambda age: 0.4)
     people["years_lived"] = np.ceil(people["years_lived"] * grain) / grain
