@@ -11,6 +11,7 @@ from lexisflow.core.errors import StudyError
 from lexisflow.study.load import load_study
 from tests.cases.registries import CASES, POPULATION, flow, make_cases, make_population, run, study
 from tests.studies import run_study, write_study
+from tests.variants import slow_but_first
 
 PEOPLE, ROWS = make_population(), make_cases()
 YEARS = PEOPLE["people"].sum()
@@ -48,7 +49,7 @@ def test_the_cells_are_those_of_a_count_by_hand(plain):
     assert plain.rows("select rate from results.world") == [(pytest.approx(world_rate(ROWS, PEOPLE)),)]
 
 
-@pytest.mark.parametrize(("keys", "outcome"), [('count = "n"', "true"), ("", "n")])
+@pytest.mark.parametrize(("keys", "outcome"), slow_but_first([('count = "n"', "true"), ("", "n")]))
 def test_cases_may_come_counted_by_year_and_labelled_band(tmp_path, plain, keys, outcome):
     counted = ROWS.assign(diagnosed=ROWS["diagnosed"].dt.year, age=label(ROWS["age"]))
     counted = counted.groupby(["diagnosed", "age", "sex"]).size().rename("n").reset_index()
@@ -69,7 +70,7 @@ def test_a_population_in_finer_bands_or_parts_is_added_up(tmp_path, plain):
     assert cells(run(tmp_path, study(), ROWS.assign(age=label(ROWS["age"])), finer)) == cells(plain)
 
 
-@pytest.mark.parametrize("matched", [True, False])
+@pytest.mark.parametrize("matched", slow_but_first([True, False]))
 def test_totals_among_the_population_s_rows_are_never_added(tmp_path, matched):
     both = PEOPLE.groupby(["year", "age"], as_index=False)["people"].sum().assign(sex="Both sexes")
     people = pd.concat([PEOPLE, both])
@@ -112,7 +113,7 @@ def test_populations_on_1_january_are_averaged_and_joined_by_straight_lines(tmp_
         run(tmp_path, study(population=keys, covariates=""), population=people.replace("2014", "2013"))
 
 
-@pytest.mark.parametrize("form", ["zero", "label"])
+@pytest.mark.parametrize("form", slow_but_first(["zero", "label"]))
 def test_each_population_is_standardised_with_its_own_top_band(tmp_path, form):
     people = PEOPLE.assign(age=PEOPLE["age"].where(PEOPLE["sex"] == "F", PEOPLE["age"].clip(upper=75)))
     people = people.groupby(["year", "sex", "age"], as_index=False)["people"].sum()

@@ -159,6 +159,7 @@ def test_cases_are_paired_with_their_population(tmp_path):
     assert totals(tmp_path, drafted(tmp_path, people=people, cases=cases))["cases"][:2] == [18_000, 10]
 
 
+@pytest.mark.slow
 def test_no_value_of_one_person_reaches_the_draft(tmp_path):
     def spell(n):
         person = n // 6

@@ -20,6 +20,7 @@ from lexisflow.study.load import load_study
 from lexisflow.workflow.runner import Runner
 from lexisflow.workflow.workspace import Workspace
 from tests.operations.registry import GROUPED
+from tests.variants import slow_but_first
 
 COMPARED = {"kind": "mantel_haenszel", "exposure": "sex", "strata": ["age"]}
 START = {
@@ -166,7 +167,7 @@ def rebuilt(registry, db):
 SECONDS = {"duckdb": "epoch(now())", "sqlite": "(julianday('now') - 2440587.5) * 86400"}
 
 
-@pytest.mark.parametrize("kind", SECONDS)
+@pytest.mark.parametrize("kind", slow_but_first(SECONDS))
 @pytest.mark.parametrize("by", ["view", "query"])
 def test_a_source_that_reads_the_clock_is_never_stale(registry, kind, by):
     query = f"select {time.time():.0f} - 60 as entered, {SECONDS[kind]} as ended, sex, died from people"

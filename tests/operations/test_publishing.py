@@ -104,6 +104,7 @@ def test_earlier_runs_are_kept_to_the_stated_number_and_reruns_do_not_count(regi
     assert (registry.out / "history" / "mine").is_dir()
 
 
+@pytest.mark.slow
 def test_an_implausible_extract_is_published_with_a_warning_that_a_rerun_does_not_clear(registry, capsys):
     registry.publish()
     registry.extract(60)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 STUDY = """
 time = "%s"
@@ -31,7 +32,7 @@ def people():
     return pd.DataFrame(rows, columns=["born", "entered", "ended", "died", "job"])
 
 
-@pytest.mark.parametrize("rule", ["calendar", "decimal"])
+@pytest.mark.parametrize("rule", slow_but_first(["calendar", "decimal"]))
 def test_a_sliver_takes_no_weight_and_no_term_and_stays_in_the_accounts(tmp_path, rule):
     cohort = people()
     if rule == "decimal":

@@ -201,6 +201,7 @@ def test_refusals(keys, message):
         poisson(pd.DataFrame({"observed": [1], "person_years": [1.0]}), "1", **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 def test_danish_diabetes_patients_start_tablets_or_die_first(tmp_path):
     people = pd.DataFrame(run_r("data(DMlate); DMlate[c('dodm', 'dodth', 'dooad', 'dox')]", ["Epi"]))

@@ -130,12 +130,14 @@ def test_risks_and_survival_sum_to_one_and_the_grid_is_bounded(tmp_path):
 
 @pytest.mark.parametrize(
     ("other", "competes"),
-    [
-        ('"cause = 2"', True),
-        ('{ date = "case when cause = 2 then 1950 + t1 end" }', True),
-        # Part of the outcome itself, and an event after which follow-up goes on.
-        ('"cause = 1 and x > 0"\nvisit = { date = "1950 + (t0 + t1) / 2" }', False),
-    ],
+    slow_but_first(
+        [
+            ('"cause = 2"', True),
+            ('{ date = "case when cause = 2 then 1950 + t1 end" }', True),
+            # Part of the outcome itself, and an event after which follow-up goes on.
+            ('"cause = 1 and x > 0"\nvisit = { date = "1950 + (t0 + t1) / 2" }', False),
+        ]
+    ),
 )
 def test_an_outcome_competes_when_it_ends_the_follow_up_of_others(tmp_path, other, competes):
     km = 'km = { kind = "kaplan_meier", outcomes = "relapse" }'

@@ -7,6 +7,7 @@ import pytest
 from lexisflow.core.errors import StudyError
 from tests.r import run_r
 from tests.survival.cohorts import COHORT, analyse, close, few, synthetic, warned
+from tests.variants import slow_but_first
 
 STATES = (
     COHORT
@@ -63,7 +64,7 @@ def test_a_change_in_a_gap_between_spells_is_no_move(tmp_path):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize("delayed", slow_but_first([False, True]))
 def test_agrees_with_survfit(tmp_path, delayed):
     people = with_illness(synthetic(900, delayed=delayed))
     result = analyse(tmp_path, people, ANALYSES, SPELLS)

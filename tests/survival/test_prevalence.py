@@ -8,6 +8,7 @@ from scipy import stats
 from lexisflow.core.errors import StudyError
 from tests.studies import run_study
 from tests.survival.cohorts import close, warned
+from tests.variants import slow_but_first
 
 PEOPLE = """sex,born,dx,exited,died
 F,1950-01-01,2005-03-01,2012-12-31,0
@@ -60,7 +61,7 @@ def counted(folder, study, rule="calendar"):
     return run_study(folder, f'time = "{rule}"\n{study}{ANALYSES}', people=PEOPLE, population=population())
 
 
-@pytest.mark.parametrize("rule", ["calendar", "decimal"])
+@pytest.mark.parametrize("rule", slow_but_first(["calendar", "decimal"]))
 def test_counts_those_alive_as_the_day_ends(tmp_path, rule):
     result = counted(tmp_path, STUDY, rule)
     table = result.table("results.alive")
@@ -75,7 +76,7 @@ def test_counts_those_alive_as_the_day_ends(tmp_path, rule):
     assert "prevalence" not in table
 
 
-@pytest.mark.parametrize(("key", "people"), [("person_years", 130), ("on_1_january", 140)])
+@pytest.mark.parametrize(("key", "people"), slow_but_first([("person_years", 130), ("on_1_january", 140)]))
 def test_proportions_are_of_the_population_of_that_age_on_the_day(tmp_path, key, people):
     result = counted(tmp_path, STUDY + POPULATION.format(key))
     table = result.table("results.parts")

@@ -181,6 +181,7 @@ def test_times_known_to_the_year_or_month_give_the_kaplan_meier_curve(tmp_path, 
         close(result.table("results.actuarial")["survival"][[0, 1, 4]], km["survival"])
 
 
+@pytest.mark.slow
 def test_so_do_dates_on_the_fifteenth_which_fall_just_beside_the_intervals_ends(tmp_path):
     people = patients(600, lambda age: 0.8)
     began = np.datetime64("2001-01") + np.arange(600) % 36

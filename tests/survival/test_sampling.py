@@ -133,6 +133,7 @@ def test_one_subcohort_serves_every_outcome(tmp_path):
     close(result.table("results.m_fit")[["subcohort", "cohort_size"]], [[len(relapse), 2000]] * 2)
 
 
+@pytest.mark.slow
 def test_a_file_of_only_the_sample_needs_the_size_of_the_cohort(tmp_path):
     people = synthetic(400).assign(site=lambda d: 1 * (d["site"] == 0))
     only = people.query("site == 1 or cause == 1")
