@@ -53,9 +53,9 @@ def _add(plan: Plan, source: Source, places: dict[str, str]) -> None:
         db.build(name, query, "rows")
         return Built()
 
-    ids = [plan.untyped.table_name(use.source) for use in plan.untyped.uses.values() if use.role == "id"]
+    ids = [plan.untyped.table_name(use.source) for use in plan.untyped.ids]
     description = f"{source.label}, with any of the person's columns that `when` reads."
-    recipe = (places, study.cohort, [use.text for use in plan.untyped.uses.values() if use.role == "id"])
+    recipe = (places, study.cohort, [use.text for use in plan.untyped.ids])
     plan.add(name, description, run, recipe=recipe, inputs=[linked, cohort, *ids], aggregate=False)
 
 

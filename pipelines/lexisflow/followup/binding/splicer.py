@@ -120,8 +120,13 @@ class Splicer:
         return self.get(place) if self.ids_are_integers else self.text(place)
 
     @cached_property
+    def ids(self) -> list[Use]:
+        """The type of `person` depends on all of these."""
+        return [use for use in self.uses.values() if use.role == "id"]
+
+    @cached_property
     def ids_are_integers(self) -> bool:
-        types = {self.type_at(use.place) for use in self.uses.values() if use.role == "id"}
+        types = {self.type_at(use.place) for use in self.ids}
         return types <= {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"}
 
     def faults(self) -> list[Problem]:

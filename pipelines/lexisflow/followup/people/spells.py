@@ -121,9 +121,8 @@ def add_spells(plan: Plan) -> None:
         "The cohort's rows, with their times as ticks and their covariates and outcomes as a profile.",
         _cohort_rows,
         "rows" if _has_long_times(plan.untyped) else "view",
-        # The type of `person` depends on every table that is linked by it.
-        also_reads=[plan.untyped.table_name(use.source) for use in plan.untyped.uses.values() if use.role == "id"],
-        recipe=[use.text for use in plan.untyped.uses.values() if use.role == "id"],
+        also_reads=[plan.untyped.table_name(use.source) for use in plan.untyped.ids],
+        recipe=[use.text for use in plan.untyped.ids],
     )
     held: dict[str, Parameter] = {"held": clock.held}
     limits = {

@@ -70,10 +70,19 @@ def _dose_sums(axis: Axis) -> dict[str, exp.Expr]:
     return {each.alias: each.unalias().as_(f"{axis.name} {each.alias}", quoted=True) for each in sums}
 
 
+def _triangles(end_points: str | exp.Query, running: Sequence[str], own: str) -> exp.Query:
+    """`running` are the sums that go on from one triangle to the next, and `own` is the one that does not."""
+    opened = [fragment(f"sum({name}) over later as open_{name}") for name in running]
+    begun = [fragment(f"case when reached = triangle then {name} else 0 end as {name}") for name in (*running, own)]
+    sums = [*begun, *(exp.column(each.alias) for each in opened)]
+    return model("triangles").bind({"end_points": end_points}, open=opened, sums=sums)
+
+
 def _grid_time(plan: Plan, end_points: str | exp.Query, anniversaries: str | exp.Query | None) -> exp.Query:
     if anniversaries is not None:
         end_points = model("all_end_points").bind({"end_points": end_points, "anniversaries": anniversaries})
-    return model("grid_time").bind({"end_points": end_points}, **step_times(plan.study.clock))
+    triangles = _triangles(end_points, ("rays", "birthdays"), "times")
+    return model("grid_time").bind({"triangles": triangles}, **step_times(plan.study.clock))
 
 
 def _add_time(plan: Plan, doses: Sequence[Axis], *, has_anniversaries: bool) -> None:
@@ -98,8 +107,11 @@ def _add_time(plan: Plan, doses: Sequence[Axis], *, has_anniversaries: bool) -> 
 
 
 def _add_dose_years(plan: Plan, axis: Axis) -> None:
-    sums = {name: column(each.alias) for name, each in _dose_sums(axis).items()}
-    amounts = model("grid_dose").bind(None, **step_times(plan.study.clock), **sums)
+    sums = {name: column(each.alias).as_(name) for name, each in _dose_sums(axis).items()}
+    end_points = fragment("select layer, cell_key, birth_step, birth_month, triangle from end_points")
+    *running, own = sums
+    triangles = _triangles(end_points.select(*sums.values()), running, own)
+    amounts = model("grid_dose").bind({"triangles": triangles}, **step_times(plan.study.clock))
     layered = plan.add_model("into_bands", f"exposures.{axis.name}_cells", {"amounts": amounts})
     doses = model("by_outcome").bind({"layered": layered})
     plan.add_model("dose_years", f"exposures.{axis.name}_integral", {"outcome_doses": doses})
