@@ -161,3 +161,17 @@ def test_a_site_too_rare_for_the_model_does_not_stop_the_others(tmp_path):
     finished = run_study(tmp_path, text, table=table)
     assert finished.rows("select drift from results.apc") == [(pytest.approx(1.02, abs=0.002),), (None,)]
     assert "rare: the events lie in too few bands" in finished.warnings[0]
+
+
+@pytest.mark.parametrize("breaks", [[2000, 2005, 2010, 2015], [1997, 2002, 2007, 2012, 2017, 2022]])
+def test_a_period_that_the_data_partly_fills_stands_at_the_middle_of_that_part(tmp_path, breaks):
+    rows = [(age, year, round(1e4 * 1.05 ** (year - 2000)), 1e7) for year in range(2000, 2016) for age in (50, 55)]
+    study = f"""{TABLE}outcomes = {{ cases = "n" }}
+        scales = {{ period = {{ breaks = {breaks} }} }}
+        [analyses]
+        trend = {{ kind = "trend", standard = {{ 50 = 1, 55 = 1 }} }}
+        model = {{ kind = "poisson", formula = "period" }}"""
+    finished = run_study(tmp_path, study, table=pd.DataFrame(rows, columns=["age", "year", "n", "people"]))
+    assert finished.rows("select annual_change from results.trend") == [(pytest.approx(5, abs=0.02),)]
+    (warning,) = (each for each in finished.warnings if "enters at its midpoint" in each)
+    assert ("2017.5" in warning and "2015.5" in warning) if breaks[0] == 2000 else "is 2001," in warning

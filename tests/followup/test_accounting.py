@@ -1,5 +1,6 @@
 import pytest
 
+from lexisflow.core.bands import Bands
 from lexisflow.core.errors import RunError
 from lexisflow.engines import models
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, flow, refusal
@@ -114,3 +115,15 @@ def test_the_balance_check_catches_a_model_that_loses_one_tick(tmp_path, monkeyp
             run_study(tmp_path, COHORT + DEATH, people=HEADER + "1,F,1950,2000,2010,1\n")
     finally:
         models.model.cache_clear()
+
+
+def test_a_window_that_leaves_out_those_with_no_origin_says_so(tmp_path):
+    study = DEATH + '[scales]\nsince = { origin = "hired", breaks = [0, 1, 5, 10] }\n[window]\nsince = [-100, 7]\n'
+    people = "id,born,entry,exit,dead,hired\n1,1950,2000,2010,1,2004\n2,1960,2000,2010,0,\n"
+    finished = run_study(tmp_path, COHORT + study, people=people)
+    assert flow(finished)["kept"] == (1, 10, 1)
+    assert [each[:58] for each in finished.warnings] == ["The window on since leaves out 1 spell with no origin on i"]
+    (since,) = finished.workspace.built["results.person_time"].details["variables"]
+    bands = Bands("since", since["breaks"], reach=since["reach"])
+    assert [bands.label(low) for low in (1, 5, 10)] == ["1 to <5", "5 to <7", "10+"]
+    assert not run_study(tmp_path, COHORT + 'where = "id = 1"\n' + study).warnings

@@ -54,7 +54,8 @@ class Bands:
         if lower == -math.inf and (self.unexposed_apart or (self.since_change and self.end(lower) == 0)):
             return "unexposed"
         end = self.end(lower)
-        end = self.reach if end is None or (self.reach is not None and lower < self.reach < end) else end
+        if self.reach is not None and lower < self.reach < (math.inf if end is None else end):
+            end = self.reach
         if self._start is not None and lower < self._start < (math.inf if end is None else end):
             lower = self._start
         if self._is_dated():

@@ -22,7 +22,7 @@ class Variable:
     breaks: tuple[float, ...] = ()
     # The end of the last band, where a label such as 75-84 gave one.
     last_band_end: float | None = None
-    # Where the data ends in the last band, for its label alone.
+    # Where the data or a window ends, if that is inside a band.
     reach: float | None = field(default=None, kw_only=True)
     # The part of a scale that [window] keeps.
     window: tuple[float, float] = (-inf, inf)

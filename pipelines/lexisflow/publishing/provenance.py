@@ -113,7 +113,7 @@ def _variables(record: RunRecord) -> SmallTable:
         "last_band_end": ("double", "Where the last band ends, if it is not open."),
         "mean": ("varchar", "The column of results.person_time that holds its mean in each cell."),
         "unexposed_apart": ("boolean", "True when the band -inf holds the time with no dose at all."),
-        "reach": ("double", "Where the data or a window ends in the last band, rounded up, if that closes it."),
+        "reach": ("double", "Where the data or a window ends, rounded up, if that is inside a band."),
         "is_time": ("boolean", "True for an exposure measured as a time or an age, and not as a dose."),
     }
     variables = record.results[PERSON_TIME].built.details["variables"]

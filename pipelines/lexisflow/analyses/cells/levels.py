@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _NINES = re.compile(r"-?9+(\.9+)?")
 _MOST_CODES = 6
+# As a share of a band's width.
+_MOST_DISPLACEMENT = 0.25
 
 
 def sorted_levels(values: "pd.Series") -> list[Any]:
@@ -121,6 +123,32 @@ def band_midpoints(variable: Variable, levels: Iterable[float], key: str = "form
             cause = f"the band {level_name(variable.name, level)} is open, so it has no midpoint"
             raise StudyError(Problem(cause, f"Add {side}, narrow the [window], or {instead}.", place=key))
     return {level: midpoints[level] for level in wanted}
+
+
+def held_midpoints(variable: Variable, levels: Iterable[float]) -> dict[float, float]:
+    """As `band_midpoints`, of the part of each band that the window and the data leave."""
+    found = {}
+    for low, middle in band_midpoints(variable, levels).items():
+        high, start, reach = 2 * middle - low, variable.window[0], variable.reach
+        # Only of period is it known that the data goes on as far as `reach`.
+        runs_on = variable.name == "period" and low == variable.breaks[-1]
+        if reach is not None and low < reach and (reach < high or runs_on):
+            high = reach
+        begins = start if low < start < high else low
+        found[low] = (begins + high) / 2 if math.isfinite(low) else middle
+    return found
+
+
+def doubt_midpoints(data: AnalysisData, variable: Variable, midpoints: Mapping[float, float]) -> None:
+    """Warns where a band stands well away from the time that it holds."""
+    for low, held in held_midpoints(variable, midpoints).items():
+        if abs(held - midpoints[low]) > _MOST_DISPLACEMENT * 2 * (midpoints[low] - low):
+            data.doubt(
+                None,
+                f"A band of {variable.name} is not centred on the time that it holds.",
+                f"The band {level_name(variable.name, low)} enters at its midpoint, {midpoints[low]:g}, but the middle "
+                f"of what it holds is {held:g}, which biases the slope. Put breaks where the data begins and ends.",
+            )
 
 
 def given_scores(scores: Mapping[str, float], levels: Sequence[Any], variable: str) -> dict[Any, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -68,7 +69,10 @@ class Trend(Standardized):
     def declare(self, outline: Outline) -> Mapping[str, Table]:
         age = outline.variables["age"]
         cells = replace(weighted_cells(self.weighted_bands(age), age), each=("period",))
-        sentence = Sentence("rows", text="the annual change from {period_from} to {period_to} was {annual_change}")
+        span = "from {period_from} to {period_to}"
+        if any(high - low > 1 for low, high in pairwise(outline.variables["period"].breaks)):
+            span = "between the periods that begin in {period_from} and {period_to}"
+        sentence = Sentence("rows", text=f"the annual change {span} was {{annual_change}}")
         rates = {"rate": replace(STANDARDIZED_RATE, per=self.per), "fitted": replace(_FITTED, per=self.per)}
         y_title = f"standardised rate per {self.per:,.10g} person-years"
         plot = Plot("points", "period", lines=self.by, along="period", y_title=y_title, columns={"fitted": "fitted"})

@@ -11,6 +11,7 @@ from lexisflow.analyses.base import Analysis, AnalysisData
 from lexisflow.analyses.cells.levels import (
     band_midpoints,
     choose_baseline,
+    doubt_midpoints,
     find_level,
     level_name,
     level_text,
@@ -208,7 +209,9 @@ def _predictor(
         if name in data.outline.variables and (variable := data.variable(name)).banded:
             values = values.astype(float)
             variable = replace(variable, unexposed_apart=variable.unexposed_apart or unexposed_apart)
-            numbers = values.map(band_midpoints(variable, sorted_levels(values))).to_numpy(float)
+            midpoints = band_midpoints(variable, sorted_levels(values))
+            doubt_midpoints(data, variable, midpoints)
+            numbers = values.map(midpoints).to_numpy(float)
         else:
             numbers = values.to_numpy(float)
         if "C" not in kinds:

@@ -11,18 +11,18 @@ import pandas as pd
 from epi_udfs.numerics import Floats
 from lexisflow.analyses.base import AnalysisData
 from lexisflow.analyses.cells.columns import group_numbers
-from lexisflow.analyses.cells.levels import band_midpoints, leave_out, sorted_levels
+from lexisflow.analyses.cells.levels import held_midpoints, leave_out, sorted_levels
 from lexisflow.core.errors import Problem, StudyError
 
 
 def at_midpoints(data: AnalysisData, cells: pd.DataFrame, scales: Sequence[str]) -> tuple[pd.DataFrame, list[Floats]]:
-    """The cells whose bands have a middle, and those middles."""
+    """The cells whose bands have a middle, and the middles of what they hold."""
     for scale in scales:
         cells = leave_out(data, cells, cells[scale] == -np.inf, f"the time before the first break of {scale}")
         if cells[scale].nunique() < 2:
             cause = f"there is no change to describe in fewer than two bands of {scale}"
             raise StudyError(Problem(cause, f"Give {scale} narrower bands, or a wider [window].", place="kind"))
-    middles = (band_midpoints(data.variable(scale), sorted_levels(cells[scale])) for scale in scales)
+    middles = (held_midpoints(data.variable(scale), sorted_levels(cells[scale])) for scale in scales)
     return cells, [cells[scale].map(found).to_numpy(float) for scale, found in zip(scales, middles, strict=True)]
 
 

@@ -14,6 +14,7 @@ from lexisflow.followup.binding.plan import Plan
 from lexisflow.followup.binding.sources import faulty_rows, set_aside
 from lexisflow.followup.people.links import EXCLUDE_REMEDY
 from lexisflow.followup.people.outcomes import outcome_ids
+from lexisflow.followup.people.spells import origin_column
 from lexisflow.study.designs import Cohort
 from lexisflow.workflow.built import Built
 from lexisflow.workflow.step import Check, Verdict
@@ -76,6 +77,18 @@ def _remedy(cohort: Cohort, fault: str) -> str:
     return f'To make them one, set overlap = "merge" in [cohort]. {_ID_REMEDY}{EXCLUDE_REMEDY}'
 
 
+def _without_origin(plan: Plan, workspace: Workspace) -> Iterator[str]:
+    study = plan.study
+    for scale in (name for name in study.window if name in study.scales and study.scales[name].origin):
+        query = "select count(*) from spells where fault is null and $origin is null"
+        ((spells,),) = workspace.engine.rows(fragment(query, origin=origin_column(study, scale)))
+        if spells:
+            yield (
+                f"The window on {scale} leaves out {counted(spells, 'spell')} with no origin on it. To keep them, "
+                "remove that window. To confirm it, leave them out with `where`."
+            )
+
+
 def add_spell_totals(plan: Plan) -> None:
     cohort = plan.study.cohort
     assert cohort
@@ -89,7 +102,7 @@ def add_spell_totals(plan: Plan) -> None:
         )
         faults = {fault: int(spells) for fault, spells, *_ in rows if fault in INVALID_SPELLS}
         half_days, longest, last_stop = (int(n or 0) for n in next((r[2:] for r in rows if r[0] is None), (0, 0, 0)))
-        warnings = []
+        warnings = list(_without_origin(plan, workspace))
         if faults:
             listed = invalid.select("fault as reason").where(exp.column("fault").isin(*faults))
             where = set_aside(plan, workspace, None, "spells", listed)

@@ -24,6 +24,7 @@ from lexisflow.followup.cells.person_time import (
     tabulated,
 )
 from lexisflow.followup.cells.population import population_frame
+from lexisflow.followup.cells.reach import with_reach
 from lexisflow.followup.cells.shared_population import over_whole_population
 from lexisflow.followup.cells.slivers import find_slivers
 from lexisflow.followup.people.outcomes import outcome_ids, risk_groups, sharing_time_at_risk
@@ -55,7 +56,7 @@ class StudyData:
         )
 
     def variable(self, name: str) -> Variable:
-        return read_variables(self._study, self._workspace)[name]
+        return with_reach(self._study, self._workspace, read_variables(self._study, self._workspace)[name])
 
     def cells(self, outcomes: Sequence[str], by: Sequence[str]) -> "pd.DataFrame":
         if self._study.records:

@@ -1,4 +1,4 @@
-"""Where a scale's last band ends in the data, so that it is not labelled as open. No estimate depends on it."""
+"""Where the data ends on a scale, so that the band in which it does is named, and placed, by what it holds."""
 
 from dataclasses import replace
 from math import ceil, inf
@@ -17,7 +17,8 @@ def with_reach(study: Study, workspace: Workspace, variable: Variable) -> Variab
     if study.cohort:
         ends += workspace.built["grid"].details["excluded_outside"].get(variable.name, ())[1:]
         ends.append(_end_of_follow_up(study, workspace, variable))
-    return replace(variable, reach=min(ends) if variable.breaks[-1] < min(ends) < inf else None)
+    is_inside_a_band = variable.breaks[0] < min(ends) < inf and min(ends) not in variable.breaks
+    return replace(variable, reach=min(ends) if is_inside_a_band else None)
 
 
 def _end_of_follow_up(study: Study, workspace: Workspace, variable: Variable) -> float:
