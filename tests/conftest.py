@@ -6,7 +6,7 @@ import pytest
 # Set before NumPy loads. On matrices this small, further threads only spin on the core that another worker needs.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # As the command does: syntax trees are many small objects, and collecting them often is slow.
-gc.set_threshold(100_000, 20, 20)
+gc.set_threshold(1_000_000, 20, 20)
 
 
 def pytest_make_parametrize_id(val, argname):

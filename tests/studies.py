@@ -34,7 +34,8 @@ def write_study(folder, text, **sources):
 def run_file(path, private, make_engine=None):
     study = load_study(path)
     private.mkdir(parents=True, exist_ok=True)
-    db = Database()
+    # These studies are too small to share out, and each worker has one core.
+    db = Database(settings={"threads": "1"})
     workspace = Workspace(private, db, make_engine(db, private) if make_engine else None)
     Runner(workspace, study_steps(study)).run_all()
     return Finished(study, workspace)

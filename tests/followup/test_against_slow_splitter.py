@@ -11,6 +11,7 @@ from tests.followup.day_counter import DayCounter
 from tests.followup.scenarios import FEATURES, MEASURES, TIMES, YEAR, make_scenario
 from tests.followup.slow_splitter import SlowSplitter
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 EXAMPLES = int(os.environ.get("LEXISFLOW_EXAMPLES", 12))
 
@@ -56,13 +57,13 @@ def test_any_mix_of_features(random, features, people, times):
         assert_agrees(make_scenario(random, features, people, **TIMES[times]), Path(folder))
 
 
-@pytest.mark.parametrize("times", [*list(TIMES)[1:3], pytest.param("calendar over 1900", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("times", slow_but_first(list(TIMES)[1:]))
 @pytest.mark.parametrize("seed", range(max(1, EXAMPLES // 20)))
 def test_every_feature_at_once(tmp_path, seed, times):
     assert_agrees(make_scenario(Random(seed), FEATURES, 14, **TIMES[times]), tmp_path)
 
 
-@pytest.mark.parametrize("times", ["decimal years", "calendar over 1900"])
+@pytest.mark.parametrize("times", slow_but_first(["decimal years", "calendar over 1900"]))
 @pytest.mark.parametrize("seed", range(max(1, EXAMPLES // 20)))
 def test_every_measure_of_dose_with_long_histories(tmp_path, monkeypatch, seed, times):
     monkeypatch.setattr("lexisflow.followup.people.axes.LONG_HISTORY", 9)
@@ -70,7 +71,7 @@ def test_every_measure_of_dose_with_long_histories(tmp_path, monkeypatch, seed, 
     assert_agrees(scenario, tmp_path)
 
 
-@pytest.mark.parametrize("times", list(TIMES))
+@pytest.mark.parametrize("times", slow_but_first(reversed(TIMES)))
 @pytest.mark.parametrize("seed", range(max(1, EXAMPLES // 10)))
 def test_whole_years_since_an_origin_are_tabulated_without_cuts(tmp_path, seed, times):
     random = Random(f"{seed} {times}")

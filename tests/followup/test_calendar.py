@@ -9,6 +9,7 @@ from lexisflow.core.clock import CALENDAR, DECIMAL
 from lexisflow.study.load import load_study
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, flow, refusal
 from tests.studies import run_study, write_study
+from tests.variants import slow_but_first
 
 ON_CALENDAR = f'time = "calendar"\n{COHORT}'
 DAYS = "cast(round(person_years * 365.25, 6) as double)"
@@ -37,6 +38,7 @@ def test_a_shared_day_is_the_earlier_spells_and_a_death_on_it_is_kept(tmp_path):
     assert flow(run)["merged"] == (1, round(2 / 365.25, 9), 0)
 
 
+@pytest.mark.slow
 def test_years_and_days_in_expressions_follow_the_calendar(tmp_path):
     sums = {
         "born + years(1)": date(2001, 3, 1),
@@ -139,7 +141,7 @@ def test_a_death_in_a_whole_year_is_not_put_in_the_year_before_without_a_word(tm
     assert ['partial_dates = "mid_year"' in warning for warning in run.warnings] == [True]
 
 
-@pytest.mark.parametrize(("rule", "days"), [("calendar", 367), ("decimal", 366)])
+@pytest.mark.parametrize(("rule", "days"), slow_but_first([("calendar", 367), ("decimal", 366)]))
 def test_a_sliver_beyond_the_rate_table_takes_the_edges_rate(tmp_path, rule, days):
     study = f'time = "{rule}"\n{COHORT}{DEATH}{RATES}'
     run = run_study(tmp_path, study, people=NEW_YEAR, rates=RATES_OF_2000)

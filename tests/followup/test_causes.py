@@ -13,6 +13,7 @@ from lexisflow.study.load import load_study
 from lexisflow.workflow.runner import Runner, stamps_of
 from lexisflow.workflow.workspace import Workspace
 from tests.studies import run_study, write_study
+from tests.variants import slow_but_first
 
 COHORT = """
 [cohort]
@@ -71,7 +72,7 @@ def test_causes_come_from_files_and_groups_have_the_sum_of_their_rates(tmp_path)
     assert finished.warnings == []
 
 
-@pytest.mark.parametrize("match", ["prefix", "longest", "exact"])
+@pytest.mark.parametrize("match", slow_but_first(["prefix", "longest", "exact"]))
 def test_matching_agrees_with_a_search_of_every_entry(tmp_path, match):
     draw = random.Random(3)
     stems = [f"C{n}" for n in range(10, 16)]
@@ -100,11 +101,13 @@ def test_matching_agrees_with_a_search_of_every_entry(tmp_path, match):
 
 @pytest.mark.parametrize(
     ("keys", "total", "warns"),
-    [
-        ('groups = { pleura = "C38.4", chest = "C38" }', 3, True),
-        ('groups = { pleura = "C38.4", chest = "C38" }\nmatch = "longest"', 2, False),
-        ('groups = { pleura = "C38.4", chest = { codes = "C38", includes = "pleura" } }', 3, False),
-    ],
+    slow_but_first(
+        [
+            ('groups = { pleura = "C38.4", chest = "C38" }', 3, True),
+            ('groups = { pleura = "C38.4", chest = "C38" }\nmatch = "longest"', 2, False),
+            ('groups = { pleura = "C38.4", chest = { codes = "C38", includes = "pleura" } }', 3, False),
+        ]
+    ),
 )
 def test_a_code_in_two_causes_that_are_not_nested_is_warned_of(tmp_path, keys, total, warns):
     finished = run_study(tmp_path, COHORT + keys, people=people([(10, "C38.4"), (10, "C38.1")]))
@@ -130,11 +133,13 @@ def test_a_code_that_looks_like_a_number_keeps_its_last_zero(tmp_path):
 
 @pytest.mark.parametrize(
     ("group", "expected"),
-    [
-        ('{ includes = ["lung", "heart"] }', pytest.approx(0.03)),
-        ('{ includes = ["lung", "heart"], codes = "C50" }', None),
-        ('{ includes = ["lung", "airways"] }', None),
-    ],
+    slow_but_first(
+        [
+            ('{ includes = ["lung", "heart"] }', pytest.approx(0.03)),
+            ('{ includes = ["lung", "heart"], codes = "C50" }', None),
+            ('{ includes = ["lung", "airways"] }', None),
+        ]
+    ),
 )
 def test_only_disjoint_parts_that_fill_a_group_give_it_rates(tmp_path, group, expected):
     keys = f'groups = {{ lung = "C34", airways = "C30-C39", heart = "I21", both = {group} }}\n'
@@ -145,13 +150,15 @@ def test_only_disjoint_parts_that_fill_a_group_give_it_rates(tmp_path, group, ex
 
 @pytest.mark.parametrize(
     ("text", "changed", "words"),
-    [
-        ("", {"map": MAP + "10,C5*,Breast\n"}, ["map.csv, row 8", "no code or rising range"]),
-        ("", {"groups": GROUPS + "Hart,,Vessels\n"}, ["'Hart' has no codes", "Did you mean 'Heart'?"]),
-        ("", {"groups": GROUPS + "Cancer,Trachea,\n"}, ["includes itself"]),
-        (LONG, {"rates": "name,rate\nHeart,1\nother,1\n"}, ["no row has the outcome \"Lung's\", 'Trachea'\n"]),
-        (LONG + "age = \"'20-29'\"", {}, ["and 3 more lies outside the table"]),
-    ],
+    slow_but_first(
+        [
+            ("", {"map": MAP + "10,C5*,Breast\n"}, ["map.csv, row 8", "no code or rising range"]),
+            ("", {"groups": GROUPS + "Hart,,Vessels\n"}, ["'Hart' has no codes", "Did you mean 'Heart'?"]),
+            ("", {"groups": GROUPS + "Cancer,Trachea,\n"}, ["includes itself"]),
+            (LONG, {"rates": "name,rate\nHeart,1\nother,1\n"}, ["no row has the outcome \"Lung's\", 'Trachea'\n"]),
+            (LONG + "age = \"'20-29'\"", {}, ["and 3 more lies outside the table"]),
+        ]
+    ),
 )
 def test_a_fault_is_told_once_however_many_causes_share_it(tmp_path, text, changed, words):
     with pytest.raises(StudyError) as raised:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 STUDY = """time = "calendar"
 cohort = { source = { path = "people.csv", partial_dates = "mid_year" }, entry = "Entered", exit = "exited" }
@@ -25,16 +26,18 @@ PEOPLE = pd.DataFrame(
 
 @pytest.mark.parametrize(
     ("cut", "outcomes", "known", "lengths"),
-    [
-        ({"Entered": "2000-03"}, "death, relapse", "month", ["30 days", "42 days"]),
-        (
-            {"relapsed": ["2002-07"] + [None] * 39, "Entered": ["2000-03"] + ["2000-03-04"] * 39},
-            "relapse",
-            "month",
-            ["30 days", "42 days"],
-        ),
-        ({"exited": "2008"}, "death", "year", ["30 days", "1 year", "42 days"]),
-    ],
+    slow_but_first(
+        [
+            ({"Entered": "2000-03"}, "death, relapse", "month", ["30 days", "42 days"]),
+            (
+                {"relapsed": ["2002-07"] + [None] * 39, "Entered": ["2000-03"] + ["2000-03-04"] * 39},
+                "relapse",
+                "month",
+                ["30 days", "42 days"],
+            ),
+            ({"exited": "2008"}, "death", "year", ["30 days", "1 year", "42 days"]),
+        ]
+    ),
 )
 def test_results_that_are_finer_than_the_dates_are_warned_of(tmp_path, cut, outcomes, known, lengths):
     warnings = " ".join(run_study(tmp_path, STUDY, people=PEOPLE.assign(**cut)).warnings)

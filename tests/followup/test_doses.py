@@ -4,6 +4,7 @@ import pytest
 
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, refusal
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 DOSE = '[exposures.dose]\nkind = "cumulative"\nsource = "jobs.csv"\nid = "id"\nstart = "began"\nbreaks = [0, 10]\n'
 MATRIX = (
@@ -43,12 +44,14 @@ def test_a_job_takes_its_intensity_from_a_table_by_period(tmp_path):
 
 @pytest.mark.parametrize(
     ("levels", "words"),
-    [
-        (LEVELS.replace("1990-2001", "1999-2001"), "jobs.csv, row 2: matrix.csv has no intensity"),
-        (LEVELS.replace("office", "clerk"), "jobs.csv, row 3: matrix.csv has no intensity"),
-        (LEVELS + "office,1950,1\n", "matrix.csv, row 5: a job and period come again"),
-        (LEVELS.replace(",4", ","), "matrix.csv, row 3: the job, the period or the intensity is missing"),
-    ],
+    slow_but_first(
+        [
+            (LEVELS.replace("1990-2001", "1999-2001"), "jobs.csv, row 2: matrix.csv has no intensity"),
+            (LEVELS.replace("office", "clerk"), "jobs.csv, row 3: matrix.csv has no intensity"),
+            (LEVELS + "office,1950,1\n", "matrix.csv, row 5: a job and period come again"),
+            (LEVELS.replace(",4", ","), "matrix.csv, row 3: the job, the period or the intensity is missing"),
+        ]
+    ),
 )
 def test_a_job_exposure_table_with_a_hole_or_a_repeat_is_refused(tmp_path, levels, words):
     assert words in refusal(tmp_path, COHORT + DEATH + DOSE + MATRIX, people=TWO_PEOPLE, jobs=JOBS, matrix=levels)

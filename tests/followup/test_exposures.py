@@ -4,6 +4,7 @@ import pytest
 
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE, refusal
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 DOSE = """[exposures.dose]
 kind = "cumulative"
@@ -35,7 +36,7 @@ def test_a_dose_that_rests_on_a_break_is_in_the_band_above(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("row", ["1,,2005,1", "1,2001,2005,", "1,2005,2001,1", "1,2001,2005,-1"])
+@pytest.mark.parametrize("row", slow_but_first(["1,,2005,1", "1,2001,2005,", "1,2005,2001,1", "1,2001,2005,-1"]))
 def test_an_invalid_job_is_named_or_set_aside(tmp_path, row):
     jobs = f"{JOBS}2,2000,2001,0.1\n{row}\n"
     assert "jobs.csv, row 3: " in refusal(tmp_path, COHORT + DEATH + DOSE, people=TWO_PEOPLE, jobs=jobs)
@@ -115,7 +116,7 @@ def test_codes_are_mapped_by_revision_and_the_rest_are_listed(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "dose_years"),
-    [('start = "hired"', 8 * 4), ('start = "entry"\nintensity = "level"', 4 * 2 + 4 * 4)],
+    slow_but_first([('start = "hired"', 8 * 4), ('start = "entry"\nintensity = "level"', 4 * 2 + 4 * 4)]),
 )
 def test_a_dose_on_the_cohorts_own_rows_counts_once(tmp_path, keys, dose_years):
     people = "id,born,entry,exit,dead,hired,level\n"

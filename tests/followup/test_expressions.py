@@ -2,6 +2,7 @@ import pytest
 
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE, refusal
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 PERSON = "born,Year,age,d,status,sex,none\n1950-03-01,1950.5,40.5,1461,2,O'Neil; --,\n"
 
@@ -12,21 +13,23 @@ def study(entry, exit_, outcome="status = 2", more=""):
 
 @pytest.mark.parametrize(
     ("entry", "exit_", "years"),
-    [
-        ("born", "born + years(age)", 40.5),
-        ("BORN - days(d)", "years(1) + born + 2 * days(d)", 13),
-        ("year", "YEAR + years(age) - days(d)", 36.5),
-        ("0", "days(d)", 4),
-        ("0", "days(date '1954-03-01' - born)", 4),
-        ("year", "year + least(days(d), 5)", 4),
-        ("born", "coalesce(none, '1954-03-01')", 4),
-        ("0", "coalesce((none - born) / 365.25, 2)", 2),
-        ("0", "(timestamp '1950-03-02 12:00' - born) / 365.25", 1.5 / 365.25),
-        ("'1970-01-01'", "1971.25", 1.25),
-        ("born", "least(none, born + (years(1) + days(d)), date '2020-01-01')", 5),
-        ("born", "born + interval 1 year", 365 / 365.25),
-        ("0", "(date '1950-03-11' - born) / 365.25", 10 / 365.25),
-    ],
+    slow_but_first(
+        [
+            ("born", "born + years(age)", 40.5),
+            ("BORN - days(d)", "years(1) + born + 2 * days(d)", 13),
+            ("year", "YEAR + years(age) - days(d)", 36.5),
+            ("0", "days(d)", 4),
+            ("0", "days(date '1954-03-01' - born)", 4),
+            ("year", "year + least(days(d), 5)", 4),
+            ("born", "coalesce(none, '1954-03-01')", 4),
+            ("0", "coalesce((none - born) / 365.25, 2)", 2),
+            ("0", "(timestamp '1950-03-02 12:00' - born) / 365.25", 1.5 / 365.25),
+            ("'1970-01-01'", "1971.25", 1.25),
+            ("born", "least(none, born + (years(1) + days(d)), date '2020-01-01')", 5),
+            ("born", "born + interval 1 year", 365 / 365.25),
+            ("0", "(date '1950-03-11' - born) / 365.25", 10 / 365.25),
+        ]
+    ),
 )
 def test_time_arithmetic(tmp_path, entry, exit_, years):
     finished = run_study(tmp_path, study(entry, exit_), p=PERSON)

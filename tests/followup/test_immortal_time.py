@@ -6,6 +6,7 @@ import pytest
 
 from tests.report.publishing import publish_study
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 STUDY = """
 time = "calendar"
@@ -65,11 +66,13 @@ def test_covariates_that_foresee_are_doubted_in_the_analyses_that_use_them(tmp_p
 
 @pytest.mark.parametrize(
     ("where", "doubted"),
-    [
-        ("treated is null", True),
-        ("ended > entered + years(1)", True),
-        ("ended > entered and ended < date '2030-01-01' and (treated is null or treated > entered)", False),
-    ],
+    slow_but_first(
+        [
+            ("treated is null", True),
+            ("ended > entered + years(1)", True),
+            ("ended > entered and ended < date '2030-01-01' and (treated is null or treated > entered)", False),
+        ]
+    ),
 )
 def test_a_cohort_chosen_by_its_future(tmp_path, where, doubted):
     done = run_study(tmp_path, STUDY % f', where = "{where}"', people=synthetic_people())

@@ -4,6 +4,7 @@ import pytest
 
 from tests.followup.small import COHORT, DEATH, HEADER, TWO_PEOPLE, refusal
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 BY_SEX = COHORT + DEATH + '[covariates]\nsex = "sex"\n'
 BY_LEVEL = COHORT + DEATH + '[exposures]\nlevel = { kind = "latest", date = "entry", value = "sex" }\n'
@@ -22,7 +23,7 @@ def test_a_study_past_a_limit_is_refused(tmp_path, monkeypatch, limit, study, wo
     assert words in refusal(tmp_path, study, people=TWO_PEOPLE)
 
 
-@pytest.mark.parametrize("time", ["decimal", "calendar"])
+@pytest.mark.parametrize("time", slow_but_first(["decimal", "calendar"]))
 def test_far_too_many_cells_are_refused_from_a_sample_and_a_study_that_fits_is_not(tmp_path, monkeypatch, time):
     """600 people, each in a stratum of their own, pass through ten years of age."""
     people = HEADER + "".join(f"{n},{n},1950-01-01,2000-03-01,2009-06-01,0\n" for n in range(600))

@@ -3,6 +3,7 @@ import pytest
 
 from tests.followup.small import COHORT, DEATH, TWO_PEOPLE, flow, refusal
 from tests.studies import run_study
+from tests.variants import slow_but_first
 
 STUDY = COHORT + DEATH + '[covariates]\nsex = "sex"\n[reference]\nsource = "rates.csv"\nage = "age"\nperiod = "year"\n'
 KEYS = 'match = { sex = "sex" }\nrates = { death = "rate" }\nper = 1000\n'
@@ -55,30 +56,32 @@ def test_levels_match_as_numbers_whatever_their_type(tmp_path):
 
 @pytest.mark.parametrize(
     ("table", "more", "words"),
-    [
-        (
-            rates().drop(index=15),
-            'outside = "nearest"',
-            "hole in the table: no rate for (sex = M, age 55, period 2005)",
-        ),
-        (
-            rates().assign(rate=lambda t: t.rate.mask(t.index == 7)),
-            "",
-            "blank for sex = F, age 55, period 2005 (5 person-years)",
-        ),
-        (
-            rates().query("sex == 'F'"),
-            'outside = "exclude"',
-            "no rates of death for sex = M (10 person-years)",
-        ),
-        (rates(ages=(40, 45, 55)), "", "uneven: age 45 to 55"),
-        (rates(ages=(45, 50)), "", "age below 45 (5 person-years)"),
-        (rates(ages=(45, 50)), 'outside = { period = "nearest" }', "age from 55 (5 person-years)"),
-        (rates().replace({"age": {40: "30-39", 45: "45-49"}}), "", "no rates for age 40 to 45"),
-        (rates().replace({"age": {40: "40-59"}}), "", "overlap"),
-        (rates(years=(2000,)), "", "width is unknown"),
-        (rates().assign(rate=-1), "", "negative"),
-    ],
+    slow_but_first(
+        [
+            (
+                rates().drop(index=15),
+                'outside = "nearest"',
+                "hole in the table: no rate for (sex = M, age 55, period 2005)",
+            ),
+            (
+                rates().assign(rate=lambda t: t.rate.mask(t.index == 7)),
+                "",
+                "blank for sex = F, age 55, period 2005 (5 person-years)",
+            ),
+            (
+                rates().query("sex == 'F'"),
+                'outside = "exclude"',
+                "no rates of death for sex = M (10 person-years)",
+            ),
+            (rates(ages=(40, 45, 55)), "", "uneven: age 45 to 55"),
+            (rates(ages=(45, 50)), "", "age below 45 (5 person-years)"),
+            (rates(ages=(45, 50)), 'outside = { period = "nearest" }', "age from 55 (5 person-years)"),
+            (rates().replace({"age": {40: "30-39", 45: "45-49"}}), "", "no rates for age 40 to 45"),
+            (rates().replace({"age": {40: "40-59"}}), "", "overlap"),
+            (rates(years=(2000,)), "", "width is unknown"),
+            (rates().assign(rate=-1), "", "negative"),
+        ]
+    ),
 )
 def test_a_faulty_table_is_refused_by_cell(tmp_path, table, more, words):
     assert words in refusal(tmp_path, STUDY + KEYS + more, people=TWO_PEOPLE, rates=table)
