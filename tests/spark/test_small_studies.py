@@ -57,10 +57,10 @@ def test_a_join_to_a_table_that_turns_out_empty_is_dropped(spark, engine):
     assert "Join" not in spark.table("lexisflow_joined")._jdf.queryExecution().optimizedPlan().toString()
 
 
-def test_one_task_has_the_memory_for_many_joins(engine):
-    joins = " ".join(f"left join (select k, v + {n} as v from other) as t{n} on one.k = t{n}.k" for n in range(30))
-    total = " + ".join(f"t{n}.v" for n in range(30))
-    assert engine.rows(f"select sum({total}) from one {joins}") == [(30 * 10 + 4 * sum(range(30)),)]
+def test_a_statement_with_too_many_joins_for_one_task_is_spread_out(engine):
+    joins = " ".join(f"left join (select k, v + {n} as v from other) as t{n} on one.k = t{n}.k" for n in range(40))
+    total = " + ".join(f"t{n}.v" for n in range(40))
+    assert engine.rows(f"select sum({total}) from one {joins}") == [(40 * 10 + 4 * sum(range(40)),)]
 
 
 def test_a_borrowed_session_keeps_its_settings_even_after_a_failure(spark, engine):

@@ -1,11 +1,11 @@
 """Runs the person-level models on Spark. Small tables go up when a query needs them, and cells come back."""
 
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, reduce
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import sqlglot
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark.sql import DataFrame, SparkSession
 
+Made = TypeVar("Made")
 _ROWS_IN_AN_UPLOAD = 200_000
 # While no table on Spark is longer, a study is small: its time goes on plans and jobs, and not on rows.
 _FEW_ROWS = 20_000
@@ -52,8 +53,7 @@ class SparkEngine:
         if storage == "cells":
             self._keep_locally(name, self._collect(query, remark))
             return
-        with self._planned(query, remark) as rows:
-            self._register(name, rows if storage == "view" else self._stored(rows))
+        self._register(name, self._run(query, remark, lambda rows: rows if storage == "view" else self._stored(rows)))
 
     def rows(self, query: Sql) -> list[tuple[Any, ...]]:
         return self.db.connection.from_arrow(self._collect(query)).fetchall()
@@ -86,9 +86,8 @@ class SparkEngine:
         rows.createOrReplaceTempView(view_name(name))
         self._views.add(name)
 
-    @contextmanager
-    def _planned(self, query: Sql, remark: str) -> Iterator["DataFrame"]:
-        """The query's rows, to be stored or collected inside the block."""
+    def _run(self, query: Sql, remark: str, finish: Callable[["DataFrame"], Made]) -> Made:
+        """`finish` stores or collects the query's rows."""
         with _explaining_failures():
             statement = self.db.recorder.record(query, _translated, remark)
             # By the first statement every source has been read, and one on a cluster has opened the session.
@@ -96,12 +95,19 @@ class SparkEngine:
                 self._is_brief = self._sources_are_short()
             for name in sorted(set(inputs_of(_tree(query))) - self._views):
                 self._register(name, self._uploaded(name))
-            with in_one_task(self.session) if self._is_small else nullcontext():
-                yield self.session.sql(statement)
+            if self._is_small:
+                try:
+                    with in_one_task(self.session):
+                        return finish(self.session.sql(statement))
+                except Exception as error:
+                    # Each join in a task takes whole pages of memory, however few its rows.
+                    if "SparkOutOfMemoryError" not in str(error):
+                        raise
+                    self._is_small = False
+            return finish(self.session.sql(statement))
 
     def _collect(self, query: Sql, remark: str = "On Spark.") -> "pa.Table":
-        with self._planned(query, remark) as rows:
-            return rows.toArrow()
+        return self._run(query, remark, lambda rows: rows.toArrow())
 
     def _sources_are_short(self) -> bool:
         listed = """select table_name from information_schema.tables
