@@ -21,6 +21,7 @@ def test_the_pipeline_recovers_the_true_rate_ratios(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_cancer_demo_finds_its_true_trends_and_warns_of_nothing(tmp_path):
     finished = run_file(cancer.write_demo(tmp_path), tmp_path / "private")
     assert finished.warnings == []

@@ -36,6 +36,7 @@ def assert_same_cells(finished, theirs, keys, figures):
         assert both[name].tolist() == pytest.approx(both[f"{name}_r"].tolist(), abs=1e-6), name
 
 
+@pytest.mark.slow
 def test_three_scales_and_expected_counts_agree_with_split_lexis(tmp_path):
     # Epi's floats put an event on a break on either side of it, so these breaks are where no day falls.
     theirs = run_r(

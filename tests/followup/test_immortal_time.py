@@ -48,6 +48,7 @@ def synthetic_people(count=300):
     return pd.DataFrame(columns)
 
 
+@pytest.mark.slow
 def test_covariates_that_foresee_are_doubted_in_the_analyses_that_use_them(tmp_path):
     lines = [
         '[scales]\nsince = { origin = "treated", breaks = [0] }\n[covariates]',

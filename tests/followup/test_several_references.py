@@ -60,6 +60,7 @@ def analyses(name="", reference=None):
     return "".join(f"{kind}{name} = {{ {keys}{chosen} }}\n" for kind, keys in ANALYSES.items())
 
 
+@pytest.mark.slow
 def test_each_reference_gives_what_it_gives_alone(tmp_path, sources):
     start = f'time = "calendar"\n{COHORT}'
     text = f"{start}[reference]\n{NATIONAL}[references.local]\n{LOCAL}[analyses]\n{analyses()}{analyses('_l', 'local')}"

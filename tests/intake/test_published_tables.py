@@ -215,6 +215,7 @@ def test_hmd_counts_are_no_rates_even_without_their_title(tmp_path):
     assert "no rates" in load(tmp_path, text, roles, layout="hmd").loaded.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_life_table_for_each_sex_that_gives_probabilities(tmp_path):
     files = {"m": "age,qx\n0,0.1\n1,0.2\n5+,1\n", "f": "age,qx\n0,0.3\n1,0.4\n5+,1\n"}
     keys = 'source = { paths = { M = "m.csv", F = "f.csv" }, paths_to = "sex" }\nper = 1\n'

@@ -209,6 +209,7 @@ def test_a_model_that_reads_the_clock_runs_every_time(registry):
     ]
 
 
+@pytest.mark.slow
 def test_the_same_rows_in_a_touched_or_rewritten_file_add_no_history(registry):
     registry.publish()
     registry.source.touch()

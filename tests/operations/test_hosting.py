@@ -77,6 +77,7 @@ def stored(project):
     return {path.name: path.read_text() for path in (project / "stored").iterdir()}
 
 
+@pytest.mark.slow
 def test_two_studies_run_inside_a_host_and_change_nothing_of_it(project):
     host = import_module("pipelines.definitions")
     dg.Definitions.validate_loadable(host.defs)

@@ -20,6 +20,7 @@ order by sex;  -- done
 """
 
 
+@pytest.mark.slow
 def test_models_are_published_with_lineage_and_comments(registry, capsys):
     registry.model("shares", SHARES)
     registry.model("total", "select sum(observed) as deaths from results.person_time")

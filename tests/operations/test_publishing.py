@@ -90,6 +90,7 @@ def test_changing_an_analysis_reruns_only_that_and_a_removed_one_is_gone(registr
     assert registry.rows("from duckdb_tables() where table_name = 'overall'") == []
 
 
+@pytest.mark.slow
 def test_earlier_runs_are_kept_to_the_stated_number_and_reruns_do_not_count(registry):
     registry.add("[run]\nkeep_runs = 2")
     (registry.out / "history" / "mine").mkdir(parents=True)

@@ -149,6 +149,7 @@ def test_a_scale_that_nobody_reaches_gives_empty_tables(tmp_path):
     assert warned(result, "nobody is at risk")
 
 
+@pytest.mark.slow
 def test_a_period_window_is_period_analysis(tmp_path):
     analysis = 'net = { kind = "relative_survival", times = [3], step = 0.0833 }'
     people = patients(4000)
