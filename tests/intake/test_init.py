@@ -189,6 +189,13 @@ def test_init_tells_the_design(tmp_path, text, design):
     assert exit_status(["check", "study.toml"]) == 0
 
 
+def test_the_middles_of_lexis_triangles_are_not_times_of_follow_up(tmp_path):
+    table = rows("A5,P5,Px,Cx,D,Y", lambda n: f"{40 + n // 2 * 5},1950,{1951.7 + n % 2},{1908.3 - n},{n},100")
+    text = drafted(tmp_path, triangles=table)
+    assert {"age": "a5", "period": "p5"}.items() <= tomllib.loads(text)["grouped"].items()
+    assert totals(tmp_path, text)["events"][:2] == [1000, 45]
+
+
 def test_init_notes_problems_without_quoting_cells(tmp_path):
     text = drafted(tmp_path, persons="id,entry,exit\n1,01/02/1987,2000-01-01\n", empty="")
     assert "date_format" in text and "empty.csv" in text and "1987" not in text

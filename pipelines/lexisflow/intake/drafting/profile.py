@@ -188,12 +188,15 @@ def _stored(
     keywords = {word for (word,) in db.rows(_KEYWORDS)}
     # Rows stand for people, unless something shows that a person has several.
     people = [identifier(name) for name in types if suggests(name, "id", "birth") and types[name] != EMPTY][:1]
+    counts = (identifier(name) for name in types if suggests(name, "count") and types[name] in _NUMBERS)
+    has_time = any(suggests(name, "person_years") for name in types)
+    of_cells = has_time and not people and any(profile.value(f"max({name}) > 1") for name in counts)
     for name in types:
         if faults := problems.get(name, ()):
             is_time = suggests(name, *TIME_ROLES) or any("date" in problem.remedy for problem in faults)
             column = ColumnProfile(name, None, is_time and not suggests(name, "id"), problems=faults)
         else:
-            column = _summary(profile, ColumnProfile(name, types[name], False), people)
+            column = _summary(profile, ColumnProfile(name, types[name], False), people, of_cells=of_cells)
         is_plain = name not in keywords and name.isidentifier() and name.isascii()
         profile.columns.append(replace(column, needs_quotes=not is_plain))
     return profile
@@ -209,7 +212,8 @@ def _are_months(name: str, sheet: Sheet) -> bool:
     return bool(sheet.reading.db.value(f"select avg({is_month}::integer) > 0.5 from ({sheet.staged.query})"))
 
 
-def _summary(profile: Profile, column: ColumnProfile, people: list[str]) -> ColumnProfile:
+def _summary(profile: Profile, column: ColumnProfile, people: list[str], *, of_cells: bool) -> ColumnProfile:
+    """In a table `of_cells`, a decimal year is the middle of a cell, unless its name says otherwise."""
     name, sql, size = column.name, column.sql, column.size
     ((missing, distinct, *sizes),) = profile.db.rows(
         f"""select count(*) - count({sql}), count(distinct {sql}), min({size}), median({size}), max({size})
@@ -223,7 +227,7 @@ def _summary(profile: Profile, column: ColumnProfile, people: list[str]) -> Colu
             f"select {sql}, {sharing} from {profile.table} where {sql} is not null group by 1 order by 1"
         )
     named_as_time = suggests(name, *TIME_ROLES)
-    is_decimal = column.type == "DOUBLE" and lowest > 1700 and highest < 2200
+    is_decimal = column.type == "DOUBLE" and lowest > 1700 and highest < 2200 and (named_as_time or not of_cells)
     in_years = 1800 < middle < 2200 and (is_decimal or (named_as_time and lowest > 1000))
     in_days = column.type in _NUMBERS and middle > 2500 and suggests(name, "birth", "time", "entry", "exit")
     in_days = in_days and not suggests(name, "duration")
