@@ -231,6 +231,7 @@ treated = { kind = "state", initial = "no", changes = { yes = "1951" } }
         ('kind = "kaplan_meier", outcomes = "visits"', "can happen more than once"),
         ('kind = "kaplan_meier", scale = "folowup"', "Did you mean 'followup'"),
         ('kind = "kaplan_meier", times = [2, 1]', "do not ascend"),
+        ('kind = "kaplan_meier", times = ["30d"]', "is not a length of time"),
         ('kind = "kaplan_meier", times = []', "there are 0 times"),
         ('kind = "kaplan_meier", times = [nan]', "times"),
         ('kind = "kaplan_meier", times = [2001-01-01]', "a date"),

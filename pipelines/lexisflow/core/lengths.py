@@ -4,6 +4,8 @@ import re
 from math import inf, isclose, isfinite, nextafter
 from typing import Any
 
+from lexisflow.core.section import Invalid
+
 DAYS_IN_A_YEAR = 365.25
 _WRITTEN = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*(day|week|month|year)s?\s*", re.IGNORECASE)
 _IN_SMALLEST_UNIT = {"day": (1, "day"), "week": (7, "day"), "month": (1, "month"), "year": (12, "month")}
@@ -30,6 +32,13 @@ def as_years(value: Any) -> Any:
     """A written length as years. Anything else is left for its own validator to judge."""
     length = written_length(value)
     return in_years(*length) if length else value
+
+
+def length_in_years(value: Any) -> Any:
+    """For a key that takes no other text."""
+    if isinstance(years := as_years(value), str):
+        raise Invalid(f"{value!r} is not a length of time", 'Write a number of years, "30 days" or "6 months".')
+    return years
 
 
 def whole_months(years: float) -> int | None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from lexisflow.core.lengths import as_years
+from lexisflow.core.lengths import length_in_years
 from lexisflow.core.section import Invalid
 from lexisflow.study.expressions import parse_expression
 
@@ -39,5 +39,5 @@ Expr = Annotated[
 ]
 Name = Annotated[str, AfterValidator(checked_name)]
 Years = Annotated[
-    float, Field(ge=0, le=1000, strict=True), BeforeValidator(as_years, json_schema_input_type=float | str)
+    float, Field(ge=0, le=1000, strict=True), BeforeValidator(length_in_years, json_schema_input_type=float | str)
 ]

@@ -14,7 +14,7 @@ _FULL_DISK = (
 )
 _NO_MEMORY = (
     "The run needs more memory, or more room to spill, than it may use.\n"
-    "  Raise --memory-limit, lower --threads, or give --spill-folder a larger disk."
+    "  Raise memory_limit, lower threads, or give spill_folder a larger disk: in [run], or as options of `run`."
 )
 
 

@@ -14,7 +14,7 @@ from lexisflow.analyses.standardizing.keys import Standard
 from lexisflow.analyses.survival.keys import CURVE_COLUMNS, ConditionalCurve
 from lexisflow.core.declared import Cells, Column, Table
 from lexisflow.core.errors import Problem, StudyError, in_words
-from lexisflow.core.lengths import as_years
+from lexisflow.core.lengths import length_in_years
 from lexisflow.core.outline import Outline, Variable
 from lexisflow.core.section import Invalid
 
@@ -31,7 +31,7 @@ class RelativeSurvival(ConditionalCurve):
 
     kind: Literal["relative_survival"]
     step: Annotated[
-        float, Field(strict=True, ge=0.001, le=10), BeforeValidator(as_years, json_schema_input_type=float | str)
+        float, Field(strict=True, ge=0.001, le=10), BeforeValidator(length_in_years, json_schema_input_type=float | str)
     ] = 1 / 12
     """The width in years of the intervals in which hazards are taken as constant. The default is a month."""
     standard: Standard | None = None

@@ -14,18 +14,18 @@ from lexisflow.core import limits
 from lexisflow.core.clock import clock_in
 from lexisflow.core.declared import EVENTS, Cells, Column, Plot, Sentence, Table
 from lexisflow.core.errors import Problem, suggestion
-from lexisflow.core.lengths import as_years, length_in_words
+from lexisflow.core.lengths import length_in_words, length_in_years
 from lexisflow.core.outline import Design, Outline
 from lexisflow.core.section import Invalid, Names
 from lexisflow.core.ticks import duration_ticks
 
 
 def _as_beginning(value: Any, info: ValidationInfo) -> Any:
-    return clock_in(info.context).year_of(value) if type(value) is date else as_years(value)
+    return clock_in(info.context).year_of(value) if type(value) is date else length_in_years(value)
 
 
 def _as_end(value: Any, info: ValidationInfo) -> Any:
-    return clock_in(info.context).year_of(value, its_end=True) if type(value) is date else as_years(value)
+    return clock_in(info.context).year_of(value, its_end=True) if type(value) is date else length_in_years(value)
 
 
 def _ascending(times: tuple[float, ...]) -> tuple[float, ...]:
