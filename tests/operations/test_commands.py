@@ -114,6 +114,15 @@ def test_diff_shows_inputs_study_and_estimates(registry, capsys):
     assert "Inputs unchanged Study unchanged Estimates unchanged" in squeezed(capsys.readouterr().out)
 
 
+def test_diff_names_both_bands_where_a_break_has_moved(tmp_path, capsys):
+    registry = Registry(tmp_path / "registry", COHORT)
+    registry.publish()
+    registry.edit("[40, 50, 60]", "[40, 48, 60]")
+    registry.publish()
+    assert exit_status(["diff", str(registry.out)]) == 0
+    assert "death 40-49 -> 40-47 500.0 -> 300.0" in squeezed(capsys.readouterr().out)
+
+
 def test_studies_are_found_in_folders_and_never_share_a_name_or_a_results_folder(tmp_path):
     files = {
         "a/study.toml": "broken",

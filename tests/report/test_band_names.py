@@ -66,3 +66,12 @@ def test_a_published_study_names_its_bands(tmp_path):
     assert "since=1 day to <1 year" in warnings
     assert "-inf" not in warnings
     assert "0.0027" not in warnings
+
+
+def test_a_plot_names_the_band_that_it_cannot_place(tmp_path):
+    study = """grouped = { source = "table.csv", age = "age", person_years = "years" }
+        outcomes.death = "deaths"
+        scales.age.breaks = [40, 50, 60, 70]
+        analyses.by_age = { kind = "rates", by = ["age"] }"""
+    table = "age,years,deaths\n" + "".join(f"{age},100,{age // 10}\n" for age in range(30, 80, 10))
+    assert "leaving out age &lt;40" in publish_study(tmp_path, study, table=table).html

@@ -42,3 +42,12 @@ def test_a_registrys_flow_counts_rows_and_not_spells(tmp_path):
     population = "year,age,people\n2000,0,900\n2000,50,500\n2001,0,900\n2001,50,500\n"
     lines = printed(publish_study(tmp_path, REGISTRY, tumours="year,age\n2000,61\n2001,40\n", population=population))
     assert ["outcome", "step", "rows", "person-years", "events"] in lines
+
+
+def test_an_estimate_gets_the_digits_that_part_it_from_its_limits(tmp_path):
+    study = """grouped = { source = "table.csv", person_years = "years" }
+        outcomes.death = "deaths"
+        analyses.crude.kind = "rates"
+        """
+    lines = printed(publish_study(tmp_path, study, table="years,deaths\n1000000000,1000000\n"))
+    assert ["1.000", "0.9980", "to", "1.002"] in [line[-4:] for line in lines]

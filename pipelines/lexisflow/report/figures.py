@@ -159,9 +159,11 @@ def _along_bands(result: Result, plot: Plot, rows: list[Row], words: Words) -> I
     log = is_ratio or (bool(values) and min(values) > 0 and max(values) > 10 * min(values))
     titles = f"{words.axis(along)}, at the middle of each band", _y_title(result, plot, words)
     if found := chart(series, "points", titles, log=log, null=1 if is_ratio else None):
+        unplaced = {row[along] for group in groups for row in group if not _span(bands[along], row[along])}
+        left_out = sorted(f"{words.variable(along)} {bands[along].label(lower)}" for lower in unplaced)
         if log and any(point.y == 0 for points in series.values() for point in points):
-            caption = _joined(caption, "leaving out bands with no events")
-        yield replace(found, caption=caption)
+            left_out.append("bands with no events")
+        yield replace(found, caption=_joined(caption, f"leaving out {' and '.join(left_out)}" if left_out else ""))
 
 
 # The forms of plot. Each is given one outcome's rows. `forest` is drawn inside its table, by layout.py.

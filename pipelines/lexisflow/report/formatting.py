@@ -1,6 +1,7 @@
 """Numbers, intervals and levels as people read them. The report and the terminal share these."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -10,6 +11,7 @@ from lexisflow.core.lengths import length_in_words, whole_days, whole_months
 BLANK = "\N{EN DASH}"
 INFINITY = "\N{INFINITY}"
 _FIRST_CALENDAR_YEAR = 1000
+_MOST_FURTHER_DIGITS = 2
 
 Number = float | Decimal | None
 
@@ -105,14 +107,23 @@ def level(value: object, bands: Bands | None = None) -> str:
     return plain(value) if isinstance(value, float | Decimal) else str(value)
 
 
+def _with_limits(values: Sequence[Number], extra: int, *, is_ratio: bool) -> list[str]:
+    return [ratio(found, 2 + extra) if is_ratio else number(found, 3 + extra) for found in values]
+
+
+def further_digits(value: Number, low: Number, high: Number, *, is_ratio: bool = False) -> int:
+    """How many are needed where rounding would merge an estimate with a limit, or a ratio's limit with 1."""
+    if low == high or value in (low, high):
+        return 0
+    for extra in range(_MOST_FURTHER_DIGITS):
+        own, *limits, one = _with_limits((value, low, high, 1), extra, is_ratio=is_ratio)
+        is_blurred = is_ratio and any(at != 1 and text == one for at, text in zip((low, high), limits, strict=True))
+        if own not in limits and not is_blurred:
+            return extra
+    return _MOST_FURTHER_DIGITS
+
+
 def estimate(value: Number, low: Number, high: Number, *, is_ratio: bool = False) -> tuple[str, str]:
-    """An estimate and its interval, with a further digit where rounding would merge them or blur 1."""
-    values = (value, low, high)
-    for extra in range(3):
-        texts = [ratio(found, 2 + extra) if is_ratio else number(found, 3 + extra) for found in values]
-        blurred = is_ratio and any(
-            limit != 1 and ratio(limit, 2 + extra) == ratio(1, 2 + extra) for limit in values[1:]
-        )
-        if low == high or not (blurred or texts[0] in texts[1:]) or value in (low, high):
-            break
+    extra = further_digits(value, low, high, is_ratio=is_ratio)
+    texts = _with_limits((value, low, high), extra, is_ratio=is_ratio)
     return texts[0], BLANK if is_missing(low) and is_missing(high) else f"{texts[1]} to {texts[2]}"

@@ -64,13 +64,19 @@ def _show_table(console: Console, old: Published, new: Published, table: TableCh
     keys = [name for name in table.rows[0].key if name != declared.one("summed_over")]
     values = _values_to_show(table, declared)
     rows = [
-        [cell_text(new if row.new else old, declared, row.key, name) for name in keys]
+        [_key(old, new, declared, row, name) for name in keys]
         + [_movement(new, declared, row, name) for name in values]
         for row in table.rows
     ]
     print_columns(console, [*keys, *values], rows, right=[False] * len(keys) + [True] * len(values))
     if more := sum(counts.values()) - len(rows):
         console.print(shown(f"  {counted(more, 'more row')}; raise --rows to see them.", "dim"))
+
+
+def _key(old: Published, new: Published, declared: Table, row: RowChange, name: str) -> str:
+    """Rows are paired by their bands' lower bounds, and new breaks can give a band another end."""
+    labels = (cell_text(run, declared, row.key, name) for run, side in ((old, row.old), (new, row.new)) if side)
+    return " -> ".join(dict.fromkeys(labels))
 
 
 def _values_to_show(table: TableChange, declared: Table) -> list[str]:

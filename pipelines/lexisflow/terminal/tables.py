@@ -45,8 +45,15 @@ def cell_text(published: Published, table: declared.Table, row: Row, name: str) 
         return " ".join(formatting.level(value).split())
     if role == "position" and name in _TIMES:
         return formatting.elapsed(value)
+    if role in _NUMBERS:
+        return _NUMBERS[role](value)
     whole = role in ("number", "other") and value % 1 == 0
-    return _NUMBERS.get(role, formatting.count if whole else formatting.number)(value)
+    return formatting.count(value) if whole else formatting.number(value, _digits(table, row, name))
+
+
+def _digits(table: declared.Table, row: Row, name: str) -> int:
+    low, high = (row.get(limit) for limit in table.limits(name) or ("", ""))
+    return 3 + formatting.further_digits(row.get(name), low, high, is_ratio=table.columns[name].role == "ratio")
 
 
 def print_rows(
@@ -62,7 +69,9 @@ def print_rows(
     level = formatting.confidence_level(published.run["confidence"])
     for name, column in table.columns.items():
         if column.role == "low" and (limits := table.limits(column.of)):
-            columns[name] = [formatting.interval(*(row[limit] for limit in limits)) for row in rows]
+            columns[name] = [
+                formatting.interval(row[limits[0]], row[limits[1]], _digits(table, row, column.of)) for row in rows
+            ]
             headings[name] = f"{level} CI"
         elif (column.role == "high" and table.limits(column.of)) or column.role in ("note", "summed_over"):
             continue
